@@ -1,0 +1,30 @@
+"""Diffeomorphic atlases of brain scans.
+
+The names below are the whole public API. Submodules are private and may change.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from .errors import InputError, InputWarning, SubjectError
+
+if TYPE_CHECKING:
+    from .workflows.apply import apply
+    from .workflows.build import build
+    from .workflows.demo import demo
+    from .workflows.register import register
+    from .workflows.result import Result
+
+__version__ = "0.1.0"
+__all__ = ["InputError", "InputWarning", "Result", "SubjectError", "apply", "build", "demo", "register"]
+
+
+def __getattr__(name: str) -> Any:
+    # Loaded on first use, so that `imatlas --help` does not wait for numba.
+    if name not in __all__:
+        raise AttributeError(f"module 'imatlas' has no attribute {name!r}")
+    return getattr(importlib.import_module(f".workflows.{name.lower()}", __name__), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

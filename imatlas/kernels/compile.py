@@ -1,0 +1,92 @@
+"""Turn annotated Python loops into cached machine code on first use."""
+
+import functools
+import getpass
+import inspect
+import logging
+import os
+import tempfile
+import threading
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any, get_args
+
+import numba
+import numpy as np
+from numba.core import event, types
+
+log = logging.getLogger("imatlas")
+
+# A kernel's annotations are its one compiled signature. Kernels read through raw pointers,
+# so an array of any other type or layout must be refused, and numba then does.
+Line = Annotated[np.ndarray, types.Array(types.float32, 1, "C", readonly=True)]
+Table = Annotated[np.ndarray, types.Array(types.float32, 2, "C", readonly=True)]
+Volume = Annotated[np.ndarray, types.Array(types.float32, 3, "C", readonly=True)]
+Stack = Annotated[np.ndarray, types.Array(types.float32, 4, "C", readonly=True)]
+Indices = Annotated[np.ndarray, types.Array(types.int64, 1, "C", readonly=True)]
+Spans = Annotated[np.ndarray, types.Array(types.int64, 3, "C", readonly=True)]
+OutLine = Annotated[np.ndarray, types.float32[::1]]
+OutTable = Annotated[np.ndarray, types.float32[:, ::1]]
+OutVolume = Annotated[np.ndarray, types.float32[:, :, ::1]]
+OutStack = Annotated[np.ndarray, types.float32[:, :, :, ::1]]
+OutIndices = Annotated[np.ndarray, types.int64[::1]]
+OutSums = Annotated[np.ndarray, types.float64[::1]]
+OutSumVolume = Annotated[np.ndarray, types.float64[:, :, ::1]]
+
+_SCALARS = {int: types.int64, float: types.float32, bool: types.boolean}
+_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
+_compiling = threading.Lock()
+
+inline: Callable[[Callable[..., Any]], Any] = numba.njit(forceinline=True, **_OPTIONS)  # type: ignore[call-overload]
+
+
+def kernel(loop: Callable[..., None]) -> Callable[..., None]:
+    """Compile `loop` when it is first called, or load it from the cache. It runs without the GIL."""
+    compiled: list[Callable[..., None]] = []
+
+    @functools.wraps(loop)
+    def call(*arguments: Any) -> None:
+        if not compiled:
+            with _compiling:
+                if not compiled:
+                    compiled.append(_compile(loop))
+        compiled[0](*arguments)
+
+    return call
+
+
+def _compile(loop: Callable[..., None]) -> Any:
+    annotations = [parameter.annotation for parameter in inspect.signature(loop).parameters.values()]
+    signature = types.void(*(_SCALARS.get(kind) or get_args(kind)[1] for kind in annotations))
+    jit: Any = numba.njit
+    with event.install_listener("numba:compile", _Announcer()):
+        try:
+            return jit(signature, cache=True, **_OPTIONS)(loop)
+        except RuntimeError:
+            # Neither the install nor the home folder can be written, as in many containers.
+            numba.config.CACHE_DIR = _private_temporary_folder()  # type: ignore[attr-defined]
+            return jit(signature, cache=True, **_OPTIONS)(loop)
+        except OSError:
+            # A full disk costs the cache, not the run.
+            return jit(signature, **_OPTIONS)(loop)
+
+
+def _private_temporary_folder() -> str:
+    posix = hasattr(os, "getuid")
+    folder = Path(tempfile.gettempdir()) / f"imatlas-kernels-{os.getuid() if posix else getpass.getuser()}"
+    folder.mkdir(mode=0o700, exist_ok=True)
+    # The cache is code: never load it from a folder that someone else made.
+    return str(folder) if not posix or folder.lstat().st_uid == os.getuid() else tempfile.mkdtemp()
+
+
+class _Announcer(event.Listener):
+    def on_start(self, event: Any) -> None:
+        _announce()
+
+    def on_end(self, event: Any) -> None:
+        pass
+
+
+@functools.cache
+def _announce() -> None:
+    log.info("Compiling kernels for this machine. This happens once and takes under a minute.")

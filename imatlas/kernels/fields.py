@@ -1,0 +1,186 @@
+"""Composition and derivatives of vector fields, shape (X, Y, Z, 3), in voxels of their own grid."""
+
+from typing import Any
+
+import numpy as np
+
+from .compile import Indices, OutLine, OutStack, OutVolume, Stack, Table, inline, kernel
+from .interpolate import columns, lattice, packed, readable_in_pairs, turned, vector_at
+from .simd import lane, load3, pointer, store, total, vector
+from .threads import split
+
+
+def compose(outer: np.ndarray, inner: np.ndarray, out: np.ndarray | None = None, times: int = 1) -> np.ndarray:
+    """The displacement of (id + outer)ᵗⁱᵐᵉˢ∘(id + inner). `out` may be `inner`, unless that is also `outer`."""
+    return _by_rows(_compose, np.empty_like(inner) if out is None else out, readable_in_pairs(outer), inner, times)
+
+
+def short_flow(velocity: np.ndarray, time: float, out: np.ndarray | None = None) -> np.ndarray:
+    """The displacement after a short time, by the midpoint rule."""
+    return _by_rows(
+        _short_flow, np.empty_like(velocity) if out is None else out, readable_in_pairs(velocity), velocity, time
+    )
+
+
+def bracket(v: np.ndarray, w: np.ndarray) -> np.ndarray:
+    """The Lie bracket Dv·w − Dw·v."""
+    return _by_rows(_bracket, np.empty_like(v), v, w)
+
+
+def determinant(displacement: np.ndarray) -> np.ndarray:
+    """det(I + Du) by central differences. It is the same in voxels and in world space."""
+    return _by_rows(_determinant, np.empty(displacement.shape[:3], np.float32), displacement)
+
+
+def least_determinant(displacement: np.ndarray) -> np.ndarray:
+    """The least of the eight one-sided determinants at each voxel.
+
+    These are the interpolated map's own Jacobians at the corners of its cells. Central differences
+    give their mean, and can miss a fold.
+    """
+    return _by_rows(_least_determinant, np.empty(displacement.shape[:3], np.float32), displacement)
+
+
+def least_determinant_at(displacement: np.ndarray, voxels: np.ndarray) -> np.ndarray:
+    """`least_determinant` at the voxels with these flat indices."""
+    out = np.empty(len(voxels), np.float32)
+    _least_determinant_at(displacement, voxels.astype(np.int64), out)
+    return out
+
+
+def turn(vectors: np.ndarray, matrix: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
+    """Multiply every vector by the linear part of a 4×4 affine; `out` may be `vectors`."""
+    vectors = np.ascontiguousarray(vectors, np.float32)
+    return _by_rows(_turn, np.empty_like(vectors) if out is None else out, vectors, packed(matrix))
+
+
+def snap(values: np.ndarray, bits: int) -> None:
+    """Round in place to multiples of 2⁻ᵇⁱᵗˢ, which halves a compressed file. Values must be far below 2²²⁻ᵇⁱᵗˢ."""
+    offset = np.float32(1.5 * 2 ** (23 - bits))
+
+    def planes(start: int, stop: int) -> None:
+        for plane in values[start:stop]:
+            plane += offset
+            plane -= offset
+
+    split(planes, len(values), voxels=values.size)
+
+
+def _by_rows(loop: Any, out: np.ndarray, *arguments: Any) -> np.ndarray:
+    nx, ny, nz = out.shape[:3]
+    split(loop, nx * ny, *arguments, out, voxels=nx * ny * nz)
+    return out
+
+
+@kernel
+def _compose(start: int, stop: int, outer: Stack, inner: Stack, times: int, out: OutStack) -> None:
+    field, target = lattice(outer, 3), pointer(out)
+    _, ny, nz, _ = out.shape
+    for row in range(start, stop):
+        for time in range(times):
+            here, source = vector(row // ny, row % ny, 0), target if time else pointer(inner)
+            for at in range(3 * row * nz, 3 * (row + 1) * nz, 3):
+                step = load3(source, at)
+                store(target, at, step + vector_at(field, here + step))
+                here = here + vector(0, 0, 1)
+
+
+@kernel
+def _short_flow(start: int, stop: int, readable: Stack, velocity: Stack, time: float, out: OutStack) -> None:
+    field, source, target = lattice(readable, 3), pointer(velocity), pointer(out)
+    _, ny, nz, _ = out.shape
+    for row in range(start, stop):
+        here = vector(row // ny, row % ny, 0)
+        for at in range(3 * row * nz, 3 * (row + 1) * nz, 3):
+            store(target, at, vector_at(field, here + load3(source, at) * (time / 2)) * time)
+            here = here + vector(0, 0, 1)
+
+
+@kernel
+def _turn(start: int, stop: int, vectors: Stack, matrix: Table, out: OutStack) -> None:
+    affine, nz = columns(matrix), out.shape[2]
+    for at in range(3 * start * nz, 3 * stop * nz, 3):
+        store(pointer(out), at, turned(affine, load3(pointer(vectors), at)))
+
+
+@inline
+def _one_sided(data: Any, at: int, index: int, size: int, stride: int) -> Any:
+    """Backward and forward differences along an axis; at an end, the one that exists stands for both."""
+    here = load3(data, at)
+    backward = here - load3(data, at - stride * (index > 0))
+    forward = load3(data, at + stride * (index < size - 1)) - here
+    return (backward if index > 0 else forward), (forward if index < size - 1 else backward)
+
+
+@inline
+def _differences(data: Any, shape: Any, i: int, j: int, k: int) -> Any:
+    nx, ny, nz, _ = shape
+    at = 3 * ((i * ny + j) * nz + k)
+    return _one_sided(data, at, i, nx, 3 * ny * nz), _one_sided(data, at, j, ny, 3 * nz), _one_sided(data, at, k, nz, 3)
+
+
+@inline
+def _central(data: Any, shape: Any, i: int, j: int, k: int) -> Any:
+    x, y, z = _differences(data, shape, i, j, k)
+    return (x[0] + x[1]) * 0.5, (y[0] + y[1]) * 0.5, (z[0] + z[1]) * 0.5
+
+
+@inline
+def _rolled(a: Any) -> Any:
+    return vector(lane(a, 1), lane(a, 2), lane(a, 0))
+
+
+@inline
+def _cross(a: Any, b: Any) -> Any:
+    return _rolled(a * _rolled(b) - _rolled(a) * b)
+
+
+@kernel
+def _bracket(start: int, stop: int, v: Stack, w: Stack, out: OutStack) -> None:
+    shape, first, second = out.shape, pointer(v), pointer(w)
+    for row in range(start, stop):
+        i, j = divmod(row, shape[1])
+        for k in range(shape[2]):
+            at = 3 * (row * shape[2] + k)
+            along_w = turned(_central(first, shape, i, j, k), load3(second, at))
+            store(pointer(out), at, along_w - turned(_central(second, shape, i, j, k), load3(first, at)))
+
+
+@kernel
+def _determinant(start: int, stop: int, displacement: Stack, out: OutVolume) -> None:
+    shape, data, target = displacement.shape, pointer(displacement), pointer(out)
+    for row in range(start, stop):
+        i, j = divmod(row, shape[1])
+        for k in range(shape[2]):
+            x, y, z = _central(data, shape, i, j, k)
+            normal = _cross(x + vector(1, 0, 0), y + vector(0, 1, 0))
+            target[row * shape[2] + k] = total(normal * (z + vector(0, 0, 1)))
+
+
+@inline
+def _least(data: Any, shape: Any, i: int, j: int, k: int) -> Any:
+    xs, ys, zs = _differences(data, shape, i, j, k)
+    down, up = zs[0] + vector(0, 0, 1), zs[1] + vector(0, 0, 1)
+    least = np.float32(np.inf)
+    for x in xs:
+        for y in ys:
+            normal = _cross(x + vector(1, 0, 0), y + vector(0, 1, 0))
+            least = min(least, total(normal * down), total(normal * up))
+    return least
+
+
+@kernel
+def _least_determinant(start: int, stop: int, displacement: Stack, out: OutVolume) -> None:
+    shape, data, target = displacement.shape, pointer(displacement), pointer(out)
+    for row in range(start, stop):
+        i, j = divmod(row, shape[1])
+        for k in range(shape[2]):
+            target[row * shape[2] + k] = _least(data, shape, i, j, k)
+
+
+@kernel
+def _least_determinant_at(displacement: Stack, voxels: Indices, out: OutLine) -> None:
+    for n, voxel in enumerate(voxels):
+        row, k = divmod(voxel, displacement.shape[2])
+        i, j = divmod(row, displacement.shape[1])
+        out[n] = _least(pointer(displacement), displacement.shape, i, j, k)

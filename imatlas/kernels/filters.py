@@ -1,0 +1,99 @@
+"""Separable smoothing and resizing: one banded matrix along each axis."""
+
+import functools
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from .compile import Indices, OutVolume, Table, Volume, kernel
+from .simd import RUN, load3, load_run, pointer, store, vector, zero_run
+from .threads import split
+
+
+class Band(NamedTuple):
+    """Output m is the sum over t of `weights[m, t]` times input `first[m] + t`."""
+
+    first: np.ndarray
+    weights: np.ndarray
+
+    @classmethod
+    def of(cls, matrix: np.ndarray) -> "Band":
+        used = matrix != 0
+        first = used.argmax(1)
+        width = int(np.where(used.any(1), matrix.shape[1] - used[:, ::-1].argmax(1) - first, 1).max())
+        first = np.minimum(first, matrix.shape[1] - width).astype(np.int64)
+        return cls(first, np.take_along_axis(matrix, first[:, None] + np.arange(width), 1).astype(np.float32))
+
+
+def linear_matrix(positions: np.ndarray, size: int) -> np.ndarray:
+    """Linear interpolation at `positions` of an axis that repeats its ends."""
+    distance = np.abs(np.clip(positions, 0, size - 1)[:, None] - np.arange(size))
+    return np.where(distance < 1 - 1e-6, 1 - distance, 0)
+
+
+def gaussian_matrix(positions: np.ndarray, size: int, sigma: float) -> np.ndarray:
+    """Gaussian-weighted means at `positions`, of an axis that repeats its ends."""
+    reach = max(math.ceil(3 * sigma), 1)
+    taps = np.rint(positions)[:, None] + np.arange(-reach, reach + 1)
+    weights = np.exp(-0.5 * ((taps - positions[:, None]) / sigma) ** 2)
+    matrix = np.zeros((len(positions), size))
+    np.add.at(matrix, (np.arange(len(positions))[:, None], np.clip(taps, 0, size - 1).astype(int)), weights)
+    return matrix / matrix.sum(1, keepdims=True)
+
+
+def smooth(array: np.ndarray, sigma: float) -> np.ndarray:
+    """Gaussian smoothing of the first three axes; `sigma` in voxels."""
+    return apply_bands(array, [_gaussian_band(size, sigma) if size > 1 else None for size in array.shape[:3]])
+
+
+@functools.lru_cache(maxsize=64)
+def _gaussian_band(size: int, sigma: float) -> Band:
+    return Band.of(gaussian_matrix(np.arange(size), size, sigma))
+
+
+def apply_bands(array: np.ndarray, bands: Sequence[Band | None]) -> np.ndarray:
+    """Filter the leading axes of `array`; None leaves an axis as it is."""
+    array = np.ascontiguousarray(array, np.float32)
+    axes = [(axis, band) for axis, band in enumerate(bands) if band is not None]
+    # The last axis is the slowest to filter, so it gets the array at its smallest.
+    if math.prod(len(band.first) / array.shape[axis] for axis, band in axes) > 1:
+        axes.reverse()
+    for axis, band in axes:
+        out = np.empty((*array.shape[:axis], len(band.first), *array.shape[axis + 1 :]), np.float32)
+        outer, inner = math.prod(array.shape[:axis]), math.prod(array.shape[axis + 1 :])
+        views = array.reshape(outer, -1, inner), out.reshape(outer, -1, inner)
+        split(_filter, outer * len(band.first), *band, *views, voxels=max(array.size, out.size) // 4)
+        array = out
+    return array
+
+
+@kernel
+def _filter(start: int, stop: int, first: Indices, weights: Table, array: Volume, out: OutVolume) -> None:
+    source, target, taps, offsets = pointer(array), pointer(out), pointer(weights), pointer(first)
+    size, inner = array.shape[1:]
+    count, width = weights.shape
+    runs = inner - inner % RUN
+    outer, m = divmod(start, count)
+    for line in range(start, stop):
+        base = (outer * size + offsets[m]) * inner
+        if inner == 3:
+            triple = vector(0, 0, 0)
+            for t in range(width):
+                triple = triple + load3(source, base + 3 * t) * taps[m * width + t]
+            store(target, 3 * line, triple)
+        else:
+            for n in range(0, runs, RUN):
+                run = zero_run()
+                for t in range(width):
+                    run = run + load_run(source, base + t * inner + n) * taps[m * width + t]
+                store(target, line * inner + n, run)
+            for n in range(runs, inner):
+                value = np.float32(0)
+                for t in range(width):
+                    value += source[base + t * inner + n] * taps[m * width + t]
+                target[line * inner + n] = value
+        m += 1
+        if m == count:
+            outer, m = outer + 1, 0

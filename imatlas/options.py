@@ -1,0 +1,66 @@
+"""The choices that users make. This module imports nothing heavy, so that `--help` is quick."""
+
+import math
+from dataclasses import dataclass
+from typing import Any, Literal, get_args
+
+from .errors import InputError
+
+Preset = Literal["fast", "default", "accurate"]
+Metric = Literal["lncc", "ssd", "mi"]
+Linear = Literal["none", "rigid", "similarity", "affine"]
+Average = Literal["mean", "robust"]
+Logarithm = Literal["bch", "exact"]
+Space = Literal["fixed", "moving"]
+Interpolation = Literal["nearest", "linear", "cubic"]
+
+
+def check_choice(name: str, value: object, choices: Any) -> None:
+    if value not in get_args(choices):
+        raise InputError(f"{name} is {value!r}; choose one of {', '.join(get_args(choices))}.")
+
+
+def check_positive(name: str, value: float | None, *, or_zero: bool = False) -> None:
+    if value is not None and not (math.isfinite(value) and (value > 0 or (or_zero and value == 0))):
+        raise InputError(f"{name} is {value}; give a number {'of at least' if or_zero else 'above'} 0.")
+
+
+@dataclass(frozen=True)
+class Tuning:
+    """How two subjects are matched."""
+
+    preset: Preset = "default"
+    metric: Metric = "lncc"
+    linear: Linear = "affine"
+    stiffness: float = 1.0
+    channel_weights: tuple[float, ...] = (1.0,)
+    n4: bool = False
+    match_histograms: bool = False
+
+    def __post_init__(self) -> None:
+        check_choice("preset", self.preset, Preset)
+        check_choice("metric", self.metric, Metric)
+        check_choice("linear", self.linear, Linear)
+        check_positive("stiffness", self.stiffness)
+        for weight in self.channel_weights:
+            check_positive("a channel weight", weight, or_zero=True)
+        check_positive("the sum of the channel weights", sum(self.channel_weights))
+
+
+@dataclass(frozen=True)
+class Averaging:
+    """How subjects become a template."""
+
+    average: Average = "mean"
+    sharpen: float = 0.0
+    symmetric: bool = False
+    resolution: float | None = None
+    rounds: int | None = None
+    logarithm: Logarithm = "bch"
+
+    def __post_init__(self) -> None:
+        check_choice("average", self.average, Average)
+        check_choice("logarithm", self.logarithm, Logarithm)
+        check_positive("sharpen", self.sharpen, or_zero=True)
+        check_positive("resolution", self.resolution)
+        check_positive("rounds", self.rounds)
