@@ -1,0 +1,1 @@
+"""The group of diffeomorphisms, through stationary velocities."""

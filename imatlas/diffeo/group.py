@@ -1,0 +1,96 @@
+"""exp, log, composition and inverse. A deformation is held as its displacement, φ − id."""
+
+import math
+
+import numpy as np
+
+from ..geometry import Field
+from ..kernels import fields
+
+# Every squaring adds interpolation error, so the first step is long, and integrated to second order.
+_FIRST_STEP = 3.0  # voxels
+_LEAST_SQUARINGS = 3
+
+
+def exp(velocity: Field, time: float = 1.0, *, repeats: int = 1) -> Field:
+    """The flow of a velocity for a time, by scaling and squaring.
+
+    The last squarings interpolate the roughest fields. `repeats`, a power of two, replaces them by
+    applying the flow for that fraction of the time so often, which is slower and more exact.
+    """
+    squarings = max(_halvings(velocity, time) - squarings_for(repeats), 0)
+    spare = np.empty_like(velocity.steps)
+    part = flow(velocity.steps, time / repeats, squarings, np.empty_like(spare), spare)
+    return Field(fields.compose(part, part, spare, times=repeats - 1) if repeats > 1 else part, velocity.grid)
+
+
+def squarings_for(length: float) -> int:
+    """How often `length` must be halved to be at most 1."""
+    return math.ceil(math.log2(max(length, 1)))
+
+
+def flow(velocity: np.ndarray, time: float, squarings: int, out: np.ndarray, scratch: np.ndarray) -> np.ndarray:
+    """exp(time · velocity) on plain arrays, into `out`, for loops that must not allocate."""
+    current, spare = (scratch, out) if squarings % 2 else (out, scratch)
+    fields.short_flow(velocity, time / 2**squarings, current)
+    for _ in range(squarings):
+        current, spare = fields.compose(current, current, spare), current
+    return out
+
+
+def compose(outer: Field, inner: Field) -> Field:
+    """outer∘inner, on their common grid."""
+    return Field(fields.compose(outer.steps, inner.steps), inner.grid)
+
+
+def invert(deformation: Field, *, tolerance: float = 1e-3, iterations: int = 100) -> Field:
+    """The inverse of any deformation. That of exp(v) is exp(−v), which costs far less."""
+    inverse = deformation * -0.5
+    for _ in range(iterations):
+        error = compose(deformation, inverse)
+        if error.longest_step() < tolerance:
+            break
+        # Composing with the correction, instead of adding it, scales it by the inverse's own Jacobian.
+        inverse = compose(inverse, error * -0.5)
+    return inverse
+
+
+def square_root(deformation: Field, *, tolerance: float = 1e-4, iterations: int = 50) -> Field:
+    """The deformation ψ with ψ∘ψ = φ; `tolerance` is relative to the longest displacement."""
+    root = deformation * 0.5
+    limit = tolerance * deformation.longest_step()
+    for _ in range(iterations):
+        error = deformation - compose(root, root)
+        if error.longest_step() <= limit:
+            break
+        root = root + error * 0.4
+    return root
+
+
+def log(deformation: Field) -> Field:
+    """The velocity whose exp is the deformation, by Arsigny's inverse scaling and squaring."""
+    roots = _halvings(deformation)
+    for _ in range(roots):
+        deformation = square_root(deformation)
+    # Half a step backwards undoes the midpoint rule that exp starts with.
+    velocity = fields.short_flow(deformation.steps, -1.0)
+    return Field(velocity * np.float32(-(2**roots)), deformation.grid)
+
+
+def log_of_product(v: Field, w: Field) -> Field:
+    """log(exp(v)∘exp(w))."""
+    return log(compose(exp(v), exp(w)))
+
+
+def bch(v: Field, w: Field) -> Field:
+    """`log_of_product` to second order, by the Baker-Campbell-Hausdorff series."""
+    return v + w + Field(fields.bracket(v.steps, w.steps), v.grid) * 0.5
+
+
+def jacobian(deformation: Field) -> np.ndarray:
+    """The Jacobian determinant in world space, at each voxel."""
+    return fields.determinant(deformation.steps)
+
+
+def _halvings(field: Field, time: float = 1.0) -> int:
+    return max(squarings_for(abs(time) * field.longest_step() / _FIRST_STEP), _LEAST_SQUARINGS)

@@ -1,0 +1,92 @@
+"""Make warps that do not fold.
+
+A true flow never folds, but its samples on a grid can, where it shears and compresses at once. The
+samples are relaxed towards their neighbours at those places only, and the velocity is left as it is.
+"""
+
+import numpy as np
+
+from ..geometry import Field, Grid
+from ..kernels.fields import compose, least_determinant, least_determinant_at, snap
+from ..kernels.threads import together
+from .group import exp, jacobian
+from .transform import Transform
+
+_LEAST_JACOBIAN = 0.005
+_SWEEPS, _SWEEPS_PER_RING = 400, 8
+_MOST_FOLDED = 0.1  # of the voxels; more is no local matter
+_REPEATS = 8
+_INVERSE_FIT = 0.6
+_WARP_BITS = 10
+
+
+def fold_free(velocity: Field, affine: np.ndarray, warp_grid: Grid, fixed: Grid, moving: Grid) -> Transform:
+    """The transform of a velocity. If local repair fails, the whole velocity is shortened until it succeeds."""
+    while not unfold_both(*(warps := _warps(velocity.on(warp_grid))), fixed):
+        velocity = velocity * 0.8
+    return Transform(affine, *warps, velocity, fixed, moving)
+
+
+def unfold_both(warp: Field, inverse: Field, fixed: Grid) -> bool:
+    """Repair in place. True if neither folds in any corner of any cell, nor `warp` as sampled on the fixed grid."""
+    folded = [np.flatnonzero(least_determinant(field.steps) < _LEAST_JACOBIAN) for field in (warp, inverse)]
+    if not all(together([lambda: _relax(warp.steps, folded[0]), lambda: _relax(inverse.steps, folded[1])])):
+        return False
+    for rings in range(2, 12):
+        sampled = _sampled_folds(warp, fixed)
+        if not sampled.size or not _relax(warp.steps, sampled, rings):
+            return not sampled.size
+    return False
+
+
+def _warps(velocity: Field) -> tuple[Field, Field]:
+    warp, inverse = exp(velocity, repeats=_REPEATS).steps, exp(velocity, time=-1, repeats=_REPEATS).steps
+    # Interpolating the inverse rounds off its bends. Part of what that leaves of a fixed voxel's round trip is taken
+    # out.
+    miss = compose(inverse, warp, out=velocity.steps)
+    miss *= -_INVERSE_FIT
+    compose(miss, inverse, out=inverse)
+    for steps in warp, inverse:
+        snap(steps, _WARP_BITS)
+    return Field(warp, velocity.grid), Field(inverse, velocity.grid)
+
+
+def _relax(steps: np.ndarray, folded: np.ndarray, rings: int = 0) -> bool:
+    """Smooth around the voxels with these flat indices, ever more widely, until nothing near them folds."""
+    shape, vectors = steps.shape[:3], steps.reshape(-1, 3)
+    for sweep in range(_SWEEPS):
+        if not folded.size:
+            return True
+        region = folded
+        for _ in range(rings + sweep // _SWEEPS_PER_RING):
+            region = _grown(region, shape)
+        if folded.size > _MOST_FOLDED * len(vectors):
+            break
+        vectors[region] = vectors[_stars(region, shape)].mean(0)
+        touched = _grown(region, shape)
+        folded = touched[least_determinant_at(steps, touched) < _LEAST_JACOBIAN]
+    return False
+
+
+def _stars(voxels: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    """Each voxel and its six neighbours, (7, N); at an edge, the voxel stands in for the missing one."""
+    stars = [voxels]
+    for stride, size in zip((shape[1] * shape[2], shape[2], 1), shape, strict=True):
+        index = voxels // stride % size
+        stars += [voxels - stride * (index > 0), voxels + stride * (index < size - 1)]
+    return np.array(stars)
+
+
+def _grown(voxels: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    ordered = np.sort(_stars(voxels, shape), axis=None)
+    return ordered[np.append(True, ordered[1:] != ordered[:-1])]
+
+
+def _sampled_folds(warp: Field, grid: Grid) -> np.ndarray:
+    """On another lattice, differences span several cells and can see a fold that no cell has."""
+    grid = grid.standard()
+    to_warp = grid.voxels_to(warp.grid)[:3]
+    if np.allclose(to_warp[:, :3], np.eye(3), atol=1e-5) and np.allclose(to_warp, to_warp.round(), atol=1e-3):
+        return np.empty(0, int)
+    voxels = warp.grid.to_voxels(grid.to_world(np.argwhere(jacobian(warp.on(grid)) < _LEAST_JACOBIAN / 2)))
+    return np.ravel_multi_index(tuple(np.rint(voxels).astype(int).T), warp.grid.shape, mode="clip")

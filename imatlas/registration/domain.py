@@ -1,0 +1,63 @@
+"""Where a deformation is solved for, and how it returns to the identity outside."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..diffeo.transform import Transform
+from ..diffeo.unfold import fold_free
+from ..errors import InputError
+from ..geometry import Field, Grid, move_points
+from .scan import Scan
+
+_STILL_VOXELS = 2  # beyond the box, before the velocity starts to fade
+_FADE_VOXELS = 12
+
+
+@dataclass(frozen=True)
+class Domain:
+    """`box` is a standard grid of cubic voxels around the anatomy, at the resolution of the finest level."""
+
+    box: Grid
+
+    @property
+    def warp_grid(self) -> Grid:
+        return self.box.padded(_STILL_VOXELS + _FADE_VOXELS)
+
+    def finished(self, velocity: Field) -> Field:
+        """The velocity over the whole domain, fading to zero at its edge so that the warp joins the identity."""
+        grid = self.warp_grid.scaled(velocity.grid.voxel_size / self.box.voxel_size)
+        steps = velocity.on(grid).steps
+        to_box = grid.voxels_to(self.box)
+        for axis in np.flatnonzero(grid.extended):
+            position = to_box[axis, 3] + to_box[axis, axis] * np.arange(grid.shape[axis])
+            outside = np.maximum(-position, position - (self.box.shape[axis] - 1)) - _STILL_VOXELS
+            fade = 0.5 + 0.5 * np.cos(np.pi * np.clip(outside / _FADE_VOXELS, 0, 1))
+            steps *= fade.astype(np.float32).reshape(-1, *(1,) * (3 - axis))
+        return Field(steps, grid)
+
+    def transform(self, velocity: Field, affine: np.ndarray, fixed: Grid, moving: Grid) -> Transform:
+        """The transform of a finished velocity."""
+        return fold_free(velocity, affine, self.warp_grid, fixed, moving)
+
+
+def pair_domain(fixed: Scan, moving: Scan, affine: np.ndarray) -> Domain:
+    """With the identity for `affine`, swapping the scans gives the same domain."""
+    to_fixed = np.linalg.inv(affine)
+    lattices = [fixed.grid.isotropic()]
+    if np.array_equal(affine, np.eye(4)):
+        lattices.append(moving.grid.isotropic())
+    lattice = max(lattices, key=lambda grid: (round(np.log(grid.voxel_size), 4), *grid.voxel_to_world.ravel()))
+    outlines = [
+        lattice.to_voxels(points) * lattice.extended
+        for points in (fixed.outline(), move_points(to_fixed, moving.outline()))
+    ]
+    lows, highs = np.array([outline.min(0) for outline in outlines]), np.array([outline.max(0) for outline in outlines])
+    common = highs.min(0) - lows.max(0)
+    if (common < 0).any():
+        raise InputError(
+            "The two images do not overlap in world space. Let the linear stage align them: --linear affine."
+        )
+    # Anatomy far beyond the other scan's has nothing to match.
+    low, high = np.maximum(lows.min(0), lows.max(0) - common / 3), np.minimum(highs.max(0), highs.min(0) + common / 3)
+    return Domain(lattice.around(lattice.to_world(np.array([low, high]))))

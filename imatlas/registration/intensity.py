@@ -1,0 +1,140 @@
+"""The image term: two scans compared half-way between their spaces."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..geometry import Field, Grid
+from ..geometry.resize import axis_positions
+from ..kernels import matching
+from ..kernels.correlation import local_correlation
+from ..kernels.filters import Band, apply_bands, linear_matrix
+from ..kernels.information import mutual_information
+from ..kernels.sampling import NO_DISPLACEMENT
+from .scan import Scan
+
+_WINDOW = np.full(3, 1 / 5, np.float32)
+_VARIANCE_FLOOR = 2e-3  # keeps noise in flat regions from being matched
+_REACH = 4  # voxels beyond the anatomy in which it may still move during a level
+# Each metric's force is brought to about that of local correlation, so that one solver setting serves all.
+_SCALES = {"lncc": 1.0, "ssd": 15.0, "mi": 0.5}
+
+
+def matching_grid(box: Grid, shrink: float) -> Grid:
+    """The grid on which a level compares images."""
+    grid = box.scaled(shrink).padded(3)
+    length = matching.row_length(grid.shape[2])
+    return grid.window([0, 0, -((length - grid.shape[2]) // 2)], [*grid.shape[:2], length])
+
+
+@dataclass(frozen=True)
+class View:
+    """How one scan is seen from the half-way space: through `warp`, if any, then `affine`."""
+
+    affine: np.ndarray
+    warp: Field | None = None
+
+
+class Comparison:
+    """Two scans on one level's grid, with the buffers that comparing them needs."""
+
+    def __init__(
+        self, fixed: Scan, moving: Scan, grid: Grid, nodes: Grid, metric: str, weights: Sequence[float]
+    ) -> None:
+        self.grid, self.nodes = grid, nodes
+        self._scans = fixed, moving
+        self._metric = metric
+        self._shares = np.divide(weights, sum(weights)) * _SCALES[metric]
+        self._spans = matching.spans_around(np.ones(grid.shape, bool), 0)
+        self._images = np.zeros((2, *grid.shape), np.float32)
+        self._slopes = np.zeros((2, *grid.shape), np.float32)
+        self._force = np.zeros((3, *nodes.shape[:2], grid.shape[2]), np.float32)
+        # Forces go to the nodes by the transpose of the interpolation that brings displacements from them.
+        planes, rows, along = (linear_matrix(*axis) for axis in axis_positions(nodes, grid))
+        self._planes = [Band.of(planes.T * share * grid.voxel_volume / nodes.voxel_volume) for share in self._shares]
+        self._rows, self._along = Band.of(rows), Band.of(along.T)
+        self._weight = np.ones(grid.shape, np.float32)
+
+    def skip_background(self, views: Sequence[View]) -> None:
+        """From now on, visit only the voxels near what the views show. Call it first, or not at all."""
+        self.weigh(views)
+        active = np.zeros(self.grid.shape, bool)
+        for channel in range(len(self._shares)):
+            self._look(channel, views)
+            active |= self._images.max(0) > 0.01
+        self._spans = matching.spans_around(active & (self._weight > 0), _REACH)
+        self._images[:] = 0
+
+    def weigh(self, views: Sequence[View]) -> None:
+        """Count only the voxels that both scans know."""
+        pairs = zip(self._scans, views, strict=True)
+        masked = [(scan.weight, scan.grid, view) for scan, view in pairs if scan.weight is not None]
+        for side, out in zip(masked, (self._weight, self._images[0]), strict=False):
+            self._warp(*side, out)
+        if len(masked) == 2:
+            self._weight *= self._images[0]
+
+    def compare(self, views: Sequence[View]) -> tuple[float, np.ndarray]:
+        """The energy, and its gradient by a shift, in voxels, of which each scan takes half.
+
+        The gradient is the mean over the voxels around each node, shape (3, X, Y, Z).
+        """
+        energy = 0.0
+        for channel, share in enumerate(self._shares):
+            self._look(channel, views)
+            energy += share * self._measure()
+            bands = self._planes[channel], self._rows
+            matching.add_force(self._images, self._slopes, self._spans, *bands, channel > 0, self._force)
+        return energy, apply_bands(self._force, [None, None, None, self._along])
+
+    def _measure(self) -> float:
+        arguments = self._images, self._weight, self._spans
+        if self._metric == "lncc":
+            return local_correlation(*arguments, _WINDOW, _VARIANCE_FLOOR, self._slopes)
+        measure = matching.squared_difference if self._metric == "ssd" else mutual_information
+        return measure(*arguments, self._slopes)
+
+    def _look(self, channel: int, views: Sequence[View]) -> None:
+        for scan, view, out in zip(self._scans, views, self._images, strict=True):
+            self._warp(scan.channels[channel], scan.grid, view, out)
+
+    def _warp(self, values: np.ndarray, grid: Grid, view: View, out: np.ndarray) -> None:
+        nodes, steps = (self.grid, NO_DISPLACEMENT) if view.warp is None else (view.warp.grid, view.warp.steps)
+        to_image = grid.world_to_voxel @ view.affine @ nodes.voxel_to_world
+        matching.warp_rows(values, self.grid.voxels_to(nodes), steps, to_image, self._spans, out)
+
+
+@dataclass(frozen=True)
+class ImageTerm:
+    """`affine` takes fixed points to moving ones, after the deformation."""
+
+    fixed: Scan
+    moving: Scan
+    affine: np.ndarray
+    metric: str
+    weights: Sequence[float]
+
+    def comparison(self, box: Grid, shrink: float, nodes: Grid | None = None) -> Comparison:
+        grid = matching_grid(box, shrink)
+        magnification = grid.moved(self.affine).voxel_size
+        scans = self.fixed.coarsened(grid.voxel_size), self.moving.coarsened(magnification)
+        return Comparison(*scans, grid, nodes or grid.scaled(2), self.metric, self.weights)
+
+    def at_level(self, box: Grid, shrink: float, nodes: Grid) -> "_LevelForce":
+        return _LevelForce(self.comparison(box, shrink, nodes), self.affine)
+
+
+class _LevelForce:
+    def __init__(self, comparison: Comparison, affine: np.ndarray) -> None:
+        self._comparison = comparison
+        self._affine = affine
+        self._started = False
+
+    def __call__(self, to_fixed: Field, to_moving: Field) -> tuple[float, np.ndarray]:
+        views = View(np.eye(4), to_fixed), View(self._affine, to_moving)
+        if not self._started:
+            self._comparison.skip_background(views)
+            self._started = True
+        self._comparison.weigh(views)
+        return self._comparison.compare(views)

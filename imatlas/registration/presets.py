@@ -1,0 +1,33 @@
+"""How much work each preset does."""
+
+from collections.abc import Sequence
+
+from .solver import Level
+
+PAIR_LEVELS: dict[str, Sequence[Level]] = {
+    "fast": [Level(4, 20), Level(2, 15), Level(1, 5)],
+    "default": [Level(4, 30), Level(2, 30), Level(1, 20, stride=1.5)],
+    "accurate": [Level(4, 60), Level(2, 60), Level(1, 30), Level(1, 20, stride=1)],
+}
+
+# Each round goes on from the last one's velocities, so the early ones can stay coarse.
+ATLAS_ROUNDS: dict[str, list[Sequence[Level]]] = {
+    "fast": [[Level(4, 20)], [Level(4, 10), Level(2, 15)], [Level(2, 10), Level(1, 6)]],
+    "default": [
+        [Level(4, 25)],
+        [Level(4, 15), Level(2, 20)],
+        [Level(2, 20)],
+        [Level(2, 10), Level(1, 10)],
+        [Level(1, 10)],
+    ],
+    "accurate": [
+        [Level(4, 40)],
+        [Level(4, 30), Level(2, 30)],
+        [Level(2, 30)],
+        [Level(2, 30), Level(1, 20)],
+        [Level(1, 20)],
+        [Level(1, 15, stride=1)],
+    ],
+}
+# How often the last of those may run, while the template still changes.
+MOST_FINAL_ROUNDS = {"fast": 1, "default": 4, "accurate": 6}
