@@ -1,0 +1,1 @@
+"""Build a template from a cohort, one resumable step at a time."""

@@ -1,0 +1,53 @@
+"""Read every subject once before any work starts: refuse what is bad, and note what each holds."""
+
+import functools
+import hashlib
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..errors import InputError
+from ..geometry import Grid
+from ..io.images import read_labels
+from ..io.subject import check_comparable, read_subject
+from ..kernels.threads import together
+from ..progress import counting
+from .cohort import Subject
+
+
+@dataclass(frozen=True)
+class Inspection:
+    """`digest` covers voxels and geometry, so that a moved or recompressed file is still the same input."""
+
+    name: str
+    grid: Grid
+    digest: str
+
+
+def inspect_cohort(subjects: Sequence[Subject], *, aligned: bool) -> dict[str, Inspection]:
+    with counting("Checking the inputs", len(subjects)) as count:
+
+        def inspect(subject: Subject) -> Inspection:
+            inspection = inspect_subject(subject)
+            count()
+            return inspection
+
+        found = together([functools.partial(inspect, subject) for subject in subjects])
+    if len(subjects) < 2:
+        raise InputError(f"An atlas needs at least two subjects, and {len(subjects)} was given. Add more images.")
+    check_comparable([(entry.name, entry.grid) for entry in found], aligned=aligned)
+    return {subject.id: entry for subject, entry in zip(subjects, found, strict=True)}
+
+
+def inspect_subject(subject: Subject) -> Inspection:
+    images = read_subject(subject.channels, subject.mask)
+    digest = hashlib.sha256()
+    for image in [*images.channels, images.mask, None if subject.labels is None else read_labels(subject.labels)]:
+        digest.update(b"|")
+        if image is not None:
+            digest.update(
+                repr((image.grid.shape, image.values.dtype.str)).encode() + image.grid.voxel_to_world.tobytes()
+            )
+            digest.update(np.ascontiguousarray(image.values.T).data)
+    return Inspection(images.name, images.grid, digest.hexdigest()[:32])

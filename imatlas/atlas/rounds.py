@@ -1,0 +1,137 @@
+"""The template's rounds: register, find the centre, move it to the identity, average."""
+
+import itertools
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from ..diffeo.mean import karcher_mean, mean_affine
+from ..geometry import Field, Grid, move_points
+from ..registration.presets import ATLAS_ROUNDS, MOST_FINAL_ROUNDS
+from ..registration.scan import Scan
+from ..registration.solver import Level
+from . import steps
+from .averaging import average
+from .runner import Runner
+from .space import template_box, template_lattice
+from .state import Pose, Template, pack, save_scan, unpack
+from .workspace import load
+
+CONVERGED = 0.02  # the template's change in a round, as a share of its RMS intensity
+
+
+def run_rounds(
+    runner: Runner, grids: Sequence[Grid], *, extending: bool, given_reference: bool
+) -> tuple[int, Template]:
+    """Carry on from the workspace's latest round to the last; return its number and template."""
+    workspace = runner.job.workspace
+    planned, most = _plan(runner, extending)
+    number = workspace.latest_round() or 0
+    template = Template.load(workspace.path(number, "template"))
+    while number < most and (number < len(planned) or template.history[-1]["change"] > CONVERGED):
+        number += 1
+        levels = planned[min(number, len(planned)) - 1]
+        previous, template = template, _round(runner, number, levels, template, grids)
+        if not levels:
+            save_scan(workspace.path("inputs", "linear_average"), template.scan)
+            if given_reference and runner.job.tuning.linear == "none":
+                # With no linear stage, the reference has not been registered to yet.
+                template = replace(template, scan=_in_place_of(template.scan, previous.scan))
+        template.save(workspace.path(number, "template"))
+        workspace.discard(number - 1)
+        workspace.discard(number, "match", "stack", "karcher")
+    return number, template
+
+
+def _plan(runner: Runner, extending: bool) -> tuple[list[Sequence[Level]], int]:
+    """The levels of each round that always runs, none for a linear one, and the most rounds there may be."""
+    tuning, asked = runner.job.tuning, runner.job.averaging.rounds
+    deformable = ATLAS_ROUNDS[tuning.preset]
+    if extending:
+        return [deformable[-1]] * 2, 2
+    linear: list[Sequence[Level]] = [()] * (1 if tuning.linear == "none" else 2)
+    if asked is None:
+        return linear + deformable, len(linear + deformable) + MOST_FINAL_ROUNDS[tuning.preset] - 1
+    # Fewer rounds still pass through every level: the last takes over those of the rounds left out.
+    merged = sorted(
+        {level.shrink: level for levels in deformable[asked - 1 :] for level in levels}.values(), reverse=True
+    )
+    planned = (
+        [*deformable[: asked - 1], merged] if merged else deformable + [deformable[-1]] * (asked - len(deformable))
+    )
+    return linear + planned, len(linear) + asked
+
+
+def _round(runner: Runner, number: int, levels: Sequence[Level], template: Template, grids: Sequence[Grid]) -> Template:
+    job = runner.job
+    title = f"Round {number}, " + (f"deformable at 1/{levels[-1].shrink} resolution" if levels else "linear")
+    matches = runner.each(title.replace("1/1 ", "full "), steps.match, number, "match", number, levels)
+    centre_file = job.workspace.path(number, "centre")
+    if not centre_file.exists():
+        affine, box = _centre_affines(runner, matches, template, grids)
+        velocity = _centre_velocities(runner, number, matches, template.mirror) if levels else None
+        Pose(affine, velocity).save(centre_file, box=pack(box))
+    finest = bool(levels) and levels[-1].shrink == 1
+    runner.each(f"Round {number}, averaging", steps.resample, number, "pose", number, finest)
+    ranges = [load(job.workspace.path("inputs", "scan", s.id), "ranges")["ranges"] for s in runner.subjects]
+    stacks = [steps.stack_file(job, number, subject.id) for subject in runner.subjects]
+    box = unpack(load(centre_file, "box")["box"])
+    scan = average(stacks, box, np.median(ranges, axis=0), job.averaging, template.mirror)
+    centre = Pose.load(centre_file)
+    row = {
+        "stage": f"1/{levels[-1].shrink}" if levels else "linear",
+        "change": _change(template.scan, scan, centre.affine),
+        "recentring_mm": centre.velocity.rms() if centre.velocity else 0.0,
+    }
+    return Template(scan, template.mirror, [*template.history, row])
+
+
+def _centre_affines(
+    runner: Runner, matches: list[Path], template: Template, grids: Sequence[Grid]
+) -> tuple[np.ndarray, Grid]:
+    """The affine from the last template's space to the subjects' mean, and the box there."""
+    saved = [load(path, "affine", "realigned") for path in matches]
+    if not any(entry["realigned"] for entry in saved):
+        return np.eye(4), template.scan.grid
+    affines, mirror = [entry["affine"] for entry in saved], template.mirror
+    centre = mean_affine(affines + ([] if mirror is None else [mirror @ affine @ mirror for affine in affines]))
+    scans = [runner.job.workspace.path("inputs", "scan", subject.id) for subject in runner.subjects]
+    outlines = [
+        move_points(centre @ np.linalg.inv(affine), load(path, "outline")["outline"])
+        for affine, path in zip(affines, scans, strict=True)
+    ]
+    lattice = template_lattice(grids, runner.job.averaging, template.scan.grid.moved(centre), mirror)
+    return centre, template_box(lattice, outlines, mirror)
+
+
+def _centre_velocities(runner: Runner, number: int, matches: list[Path], mirror: np.ndarray | None) -> Field:
+    def mean_of(paths: Iterable[Path]) -> Field:
+        velocities = (velocity for path in paths if (velocity := Pose.load(path).velocity))
+        mean = sum(velocities, start=next(velocities)) * (1 / len(matches))
+        return mean if mirror is None else (mean + Field(mean.steps, mean.grid.moved(mirror)).on(mean.grid)) * 0.5
+
+    if runner.job.averaging.logarithm == "bch":
+        return mean_of(matches)
+    iterations = itertools.count()
+
+    def mean_residual(mean: Field) -> Field:
+        kind = f"karcher/{next(iterations)}"
+        mean_file = runner.job.workspace.path(number, f"{kind}/mean")
+        Pose(np.eye(4), mean).save(mean_file)
+        return mean_of(runner.each(f"Round {number}, Karcher mean", steps.residual, number, kind, number, mean_file))
+
+    return karcher_mean(mean_of(matches), mean_residual, steps.LOG_OF_PRODUCT["exact"], iterations=3)
+
+
+def _change(before: Scan, after: Scan, centre: np.ndarray) -> float:
+    old = replace(before.image(), grid=before.grid.moved(centre)).on(after.grid).values
+    weight = 1 if after.weight is None else np.square(after.weight)
+    new = after.channels[0]
+    return float(np.sqrt((weight * np.square(new - old)).sum(dtype=float) / (weight * np.square(new)).sum(dtype=float)))
+
+
+def _in_place_of(scan: Scan, reference: Scan) -> Scan:
+    channels = [reference.image(channel).on(scan.grid).values for channel in range(len(reference.channels))]
+    return replace(scan, channels=(*channels, *scan.channels[len(channels) :]))

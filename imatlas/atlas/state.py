@@ -1,0 +1,80 @@
+"""What the steps of an atlas hand to each other, and its form on disk."""
+
+import json
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..geometry import Field, Grid
+from ..options import Averaging, Tuning
+from ..registration.domain import Domain
+from ..registration.scan import Scan
+from .workspace import Workspace, load, save
+
+
+@dataclass(frozen=True)
+class Job:
+    """Everything that a worker needs besides its subject."""
+
+    workspace: Workspace
+    tuning: Tuning
+    averaging: Averaging
+
+
+@dataclass(frozen=True)
+class Pose:
+    """Template to subject: the affine, after the flow of the velocity if there is one yet."""
+
+    affine: np.ndarray
+    velocity: Field | None = None
+
+    def save(self, path: Path, **more: Any) -> None:
+        field = {} if self.velocity is None else {"steps": self.velocity.steps, "grid": pack(self.velocity.grid)}
+        save(path, affine=self.affine, **field, **more)
+
+    @classmethod
+    def load(cls, path: Path) -> "Pose":
+        saved = load(path, "affine", "steps", "grid")
+        return cls(saved["affine"], Field(saved["steps"], unpack(saved["grid"])) if "steps" in saved else None)
+
+
+@dataclass(frozen=True)
+class Template:
+    """The scan's grid is the domain's box. `history` has a row for each round so far."""
+
+    scan: Scan
+    mirror: np.ndarray | None
+    history: list[dict[str, Any]]
+
+    @property
+    def domain(self) -> Domain:
+        return Domain(self.scan.grid)
+
+    def save(self, path: Path) -> None:
+        save_scan(path, self.scan, mirror=self.mirror, history=json.dumps(self.history))
+
+    @classmethod
+    def load(cls, path: Path) -> "Template":
+        saved = load(path, "mirror", "history")
+        return cls(load_scan(path), saved.get("mirror"), json.loads(str(saved["history"])))
+
+
+def save_scan(path: Path, scan: Scan, **more: Any) -> None:
+    save(path, channels=np.stack(scan.channels), weight=scan.weight, grid=pack(scan.grid), ranges=scan.ranges, **more)
+
+
+def load_scan(path: Path) -> Scan:
+    saved = load(path, "channels", "weight", "grid", "ranges")
+    return Scan(
+        tuple(saved["channels"]), saved.get("weight"), unpack(saved["grid"]), tuple(map(tuple, saved["ranges"]))
+    )
+
+
+def pack(grid: Grid) -> np.ndarray:
+    return np.vstack([grid.voxel_to_world, [*grid.shape, grid.ndim]])
+
+
+def unpack(packed: np.ndarray) -> Grid:
+    return Grid(tuple(packed[4, :3]), packed[:4], int(packed[4, 3]))

@@ -1,0 +1,131 @@
+"""One subject's share of a round. Each step reads files, computes, and saves one file at `out`."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from ..diffeo import group
+from ..diffeo.transform import Mapping
+from ..geometry import Field, Grid
+from ..io.files import atomically
+from ..io.subject import read_subject
+from ..kernels.sampling import sample_cubic, sample_linear
+from ..registration.domain import Domain, pair_domain
+from ..registration.pair import aligned_term, image_term
+from ..registration.presets import PAIR_LEVELS
+from ..registration.scan import Scan, match_histograms, prepare
+from ..registration.solver import Level, deformation_cost, solve
+from .cohort import Subject
+from .state import Job, Pose, Template, load_scan, save_scan, unpack
+from .workspace import load, save
+
+LOG_OF_PRODUCT = {"bch": group.bch, "exact": group.log_of_product}
+
+
+def prepare_subject(job: Job, subject: Subject, out: Path) -> None:
+    images = read_subject(subject.channels, subject.mask)
+    scan = prepare(images.channels, images.mask, n4=job.tuning.n4)
+    save_scan(out, scan, outline=scan.outline(), traits=_traits(scan))
+
+
+def distance_to_others(job: Job, subject: Subject, out: Path, others: Sequence[str]) -> None:
+    """The summed energy of coarse registrations to every other subject: the paper's choice of first reference."""
+    fixed = _scan(job, subject.id)
+    energy = 0.0
+    for other in others:
+        if other != subject.id:
+            term = aligned_term(fixed, _scan(job, other), job.tuning)
+            box = pair_domain(fixed, term.moving, term.affine).box
+            velocity, mismatch = solve([term], box, PAIR_LEVELS["fast"][:-1], job.tuning.stiffness)
+            energy += mismatch + deformation_cost(velocity, box, job.tuning.stiffness)
+    save(out, energy=energy / (np.count_nonzero(fixed.tissue()) * fixed.grid.voxel_volume))
+
+
+def match(job: Job, subject: Subject, out: Path, number: int, levels: Sequence[Level]) -> None:
+    """Register to the last round's template: linearly if there are no `levels`, else on from the last velocity."""
+    template = Template.load(job.workspace.path(number - 1, "template"))
+    scan = _scan(job, subject.id)
+    earlier = job.workspace.path(number - 1, "pose", subject.id)
+    if not levels:
+        start = Pose.load(earlier).affine if earlier.exists() else None
+        Pose(aligned_term(template.scan, scan, job.tuning, start).affine).save(out, realigned=True)
+        return
+    if earlier.exists():
+        pose = Pose.load(earlier)
+        term = image_term(template.scan, scan, pose.affine, job.tuning)
+    else:
+        # A subject that joins late catches up on the rounds that it missed.
+        term = aligned_term(template.scan, scan, job.tuning)
+        pose = Pose(term.affine)
+        levels = [*(level for level in PAIR_LEVELS[job.tuning.preset] if level.shrink > levels[0].shrink), *levels]
+    velocity, _ = solve([term], template.domain.box, levels, job.tuning.stiffness, start=pose.velocity)
+    Pose(pose.affine, template.domain.finished(velocity)).save(out, realigned=not earlier.exists())
+
+
+def residual(job: Job, subject: Subject, out: Path, number: int, mean: Path) -> None:
+    """log(φ∘mean⁻¹), one term of the Karcher update."""
+    pose = Pose.load(job.workspace.path(number, "match", subject.id))
+    _recentred(job, pose, Pose.load(mean)).save(out)
+
+
+def resample(job: Job, subject: Subject, out: Path, number: int, cubic: bool) -> None:
+    """Move the pose to the new centre, and bring the subject there from its original voxels."""
+    centre_file = job.workspace.path(number, "centre")
+    centre, box = Pose.load(centre_file), unpack(load(centre_file, "box")["box"])
+    pose = _recentred(job, Pose.load(job.workspace.path(number, "match", subject.id)), centre)
+    velocity = pose.velocity
+    if velocity is not None and not np.array_equal(centre.affine, np.eye(4)):
+        velocity = Domain(box).finished(Field(velocity.steps, velocity.grid.moved(centre.affine)))
+    pose = Pose(pose.affine @ np.linalg.inv(centre.affine), velocity)
+    scan = _scan(job, subject.id)
+    if job.tuning.match_histograms:
+        scan = match_histograms(scan, load_scan(job.workspace.path(number - 1, "template")))
+    with atomically(stack_file(job, number, subject.id)) as temporary:
+        np.save(temporary, _stack(scan, pose, box, cubic))
+    pose.save(out)
+
+
+def stack_file(job: Job, number: int, subject: str) -> Path:
+    """A subject in the template's box: its channels, then the weight of each voxel."""
+    return job.workspace.path(number, "stack", subject).with_suffix(".npy")
+
+
+def _scan(job: Job, subject: str) -> Scan:
+    return load_scan(job.workspace.path("inputs", "scan", subject))
+
+
+def _recentred(job: Job, pose: Pose, centre: Pose) -> Pose:
+    if pose.velocity is None or centre.velocity is None:
+        return pose
+    return replace(pose, velocity=LOG_OF_PRODUCT[job.averaging.logarithm](pose.velocity, -centre.velocity))
+
+
+def _stack(scan: Scan, pose: Pose, box: Grid, cubic: bool) -> np.ndarray:
+    if blurred := box.voxel_size > 1.4 * scan.grid.voxel_size:
+        scan = scan.coarsened(box.voxel_size)
+    if pose.velocity is None:
+        warp = Field.zero(box.window([0, 0, 0], [1, 1, 1]))
+    else:
+        warp = group.exp(pose.velocity.on(Domain(box).warp_grid) if cubic else pose.velocity)
+    voxels = Mapping.forward(pose.affine, warp).voxels(box, scan.grid)
+    stack = np.ones((len(scan.channels) + 1, *box.shape), np.float32)
+    for index, channel in enumerate(scan.channels):
+        stack[index] = (sample_cubic if cubic and not blurred else sample_linear)(channel, voxels, extend=True)
+    if scan.weight is not None:
+        stack[-1] = sample_linear(scan.weight, voxels, extend=True)
+    return stack
+
+
+def _traits(scan: Scan) -> np.ndarray:
+    """Size, shape, attitude and contrast, for finding a typical subject without registering any."""
+    spread = scan.moments()[1]
+    size = np.trace(spread) + scan.grid.voxel_size**2
+    return np.array(
+        [
+            np.log(size),
+            *(spread / size * 3).ravel(),
+            *np.quantile(scan.channels[0][scan.tissue()][::7], [0.25, 0.5, 0.75]),
+        ]
+    )

@@ -1,0 +1,62 @@
+"""The `imatlas` command: parse arguments, call a workflow, print."""
+
+import os
+import sys
+import warnings
+from typing import Annotated, Any, NoReturn
+
+import typer
+
+from .. import __version__
+from ..errors import InputError, SubjectError
+from . import apply, build, demo, register
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+for command in register.register, build.build, apply.apply, demo.demo:
+    app.command()(command)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"imatlas {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _overview(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Diffeomorphic atlases of brain scans: templates, invertible transforms and population statistics."""
+
+
+def main() -> None:
+    """Exits with 2 on bad input, 1 when the work fails, and 130 on Ctrl-C."""
+    warnings.showwarning = _show_warning
+    # imatlas has its own threads, and BLAS's would spin beside them.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    try:
+        app(prog_name="imatlas")
+    except InputError as error:
+        _stop(f"error: {error}", 2)
+    except SubjectError as error:
+        _stop(f"error: {error}", 1)
+    except OSError as error:
+        _stop(f"error: {error}. Mend that and run the same command again; finished work is kept.", 1)
+    except MemoryError:
+        _stop("error: out of memory. Use fewer --jobs, a coarser --resolution, or a larger machine.", 1)
+    except SystemExit as stop:
+        if stop.code == 130:
+            _stop("Stopped. Run the same command again to carry on; finished work is kept.", 130)
+        raise
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    print(f"warning: {message}", file=sys.stderr)
+
+
+def _stop(message: str, code: int) -> NoReturn:
+    print(message, file=sys.stderr, flush=True)
+    # Threads may still be in the middle of a subject. Their files are atomic, so there is no need to wait.
+    os._exit(code)

@@ -1,0 +1,31 @@
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from . import shared
+
+
+def register(
+    fixed: Annotated[Path, Argument(help="The image that stays still.")],
+    moving: Annotated[Path, Argument(help="The image that is brought onto it.")],
+    output: shared.Output,
+    preset: shared.Preset = "default",
+    metric: shared.Metric = "lncc",
+    linear: shared.Linear = "affine",
+    stiffness: shared.Stiffness = 1.0,
+    fixed_mask: Annotated[Path | None, Option(help="Only where this is positive does the fixed image count.")] = None,
+    moving_mask: Annotated[Path | None, Option(help="Likewise for the moving image.")] = None,
+    fixed_channels: Annotated[
+        list[Path] | None, Option("--fixed-channel", help="A further fixed image; repeatable.")
+    ] = None,
+    moving_channels: Annotated[list[Path] | None, Option("--moving-channel", help="Its moving partner.")] = None,
+    channel_weights: shared.ChannelWeights = None,
+    n4: shared.N4 = False,
+    match_histograms: shared.MatchHistograms = False,
+    threads: shared.Threads = None,
+    quiet: shared.Quiet = False,
+    json: shared.Json = False,
+) -> None:
+    """Find the invertible transform between two images."""
+    shared.run("register", locals())

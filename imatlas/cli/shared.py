@@ -1,0 +1,62 @@
+"""The options that several commands have, and how a result is printed."""
+
+import json as json_text
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Option
+
+from .. import options
+
+Output = Annotated[Path, Option("--output", "-o", metavar="DIR", help="The folder to write.")]
+Preset = Annotated[options.Preset, Option(help="Speed against accuracy.")]
+Metric = Annotated[
+    options.Metric, Option(help="Local correlation, squared differences, or mutual information for unlike contrasts.")
+]
+Linear = Annotated[options.Linear, Option(help="The alignment before the deformation.")]
+Stiffness = Annotated[float, Option(help="Above 1 for smoother deformations, below 1 for a closer fit.")]
+ChannelWeights = Annotated[
+    list[float] | None, Option("--channel-weight", help="Once for each channel, the main image first.")
+]
+N4 = Annotated[bool, Option("--n4", help="Correct the bias field first.")]
+MatchHistograms = Annotated[bool, Option("--match-histograms", help="Match the intensity histograms first.")]
+Threads = Annotated[int | None, Option(help="Threads in all.  [default: every core]")]
+Quiet = Annotated[bool, Option("--quiet", "-q", help="Print only warnings and errors.")]
+Json = Annotated[bool, Option("--json", help="Print the result as JSON on stdout.")]
+
+
+def run(workflow: str, arguments: dict[str, Any]) -> None:
+    """Call the public function of that name with a command's arguments, and print what it returns."""
+    import imatlas
+
+    _import_pyfftw_alone()
+    as_json = arguments.pop("json")
+    result = getattr(imatlas, workflow)(**arguments)
+    is_folder = hasattr(result, "summary")
+    output, summary = (result.folder, result.summary) if is_folder else (arguments["output"], {})
+    if as_json:
+        print(json_text.dumps({"output": str(output), **summary}))
+    elif not arguments["quiet"]:
+        for name, value in summary.items():
+            print(f"{name.replace('_', ' ')}: {_shown(value)}")
+        report = output / "report.html"
+        print(f"Wrote {output}" + (f". Open {report}" if is_folder and report.exists() else ""))
+
+
+def _import_pyfftw_alone() -> None:
+    """Wherever dask is installed, pyFFTW spends a second loading it, for an interface that no command uses."""
+    if "dask" not in sys.modules:
+        sys.modules["dask"] = None  # type: ignore[assignment]
+        try:
+            import pyfftw  # noqa: F401
+        finally:
+            del sys.modules["dask"]
+
+
+def _shown(value: Any) -> str:
+    if isinstance(value, list):
+        return ", ".join(map(_shown, value)) or "none"
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    return f"{value:.4g}" if isinstance(value, float) else str(value)

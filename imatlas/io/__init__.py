@@ -1,0 +1,1 @@
+"""Files to and from the geometry types. Only this package knows LPS."""

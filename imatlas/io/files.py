@@ -1,0 +1,120 @@
+"""Write files so that a reader never meets half of one."""
+
+import contextlib
+import json
+import os
+import shutil
+import uuid
+from collections.abc import Collection, Iterator
+from pathlib import Path
+from typing import Any
+
+from .. import __version__
+from ..errors import InputError
+
+FORMAT_VERSION = 1
+PARTIAL = ".partial"
+PathLike = str | os.PathLike[str]
+
+
+def existing_file(path: PathLike) -> Path:
+    file = Path(path)
+    if file.is_dir():
+        raise InputError(f"{file}: this is a folder. Give a file.")
+    if not file.is_file():
+        raise InputError(f"{file}: no such file. Check the path.")
+    if not os.access(file, os.R_OK):
+        raise InputError(f"{file}: permission denied. Make the file readable.")
+    if not file.stat().st_size:
+        raise InputError(f"{file}: the file is empty. Copy or convert it again.")
+    return file
+
+
+def check_writable(path: Path) -> None:
+    """Refuse an output before the work, not after it."""
+    parent = next(folder for folder in path.absolute().parents if folder.exists())
+    place = path if path.is_dir() else parent
+    if not place.is_dir() or not os.access(place, os.W_OK):
+        raise InputError(f"{path}: cannot be written, because {place} is not a writable folder. Choose another output.")
+
+
+@contextlib.contextmanager
+def atomically(path: Path) -> Iterator[Path]:
+    """Yields a temporary path with the same ending, which becomes `path` once it is whole."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    temporary = path.with_name(f"{PARTIAL}-{uuid.uuid4().hex[:8]}-{path.name[-100:]}")
+    try:
+        yield temporary
+        temporary.replace(path)
+    finally:
+        temporary.unlink(missing_ok=True)
+
+
+def write_text(path: Path, text: str) -> None:
+    with atomically(path) as temporary:
+        temporary.write_text(text, encoding="utf-8", newline="\n")
+
+
+def write_record(path: Path, content: dict[str, Any]) -> None:
+    """The JSON file that says what a folder is."""
+    record = {"format_version": FORMAT_VERSION, "imatlas_version": __version__, **content}
+    write_text(path, json.dumps(record, indent=1, ensure_ascii=False) + "\n")
+
+
+def read_record(path: Path, made_by: str) -> dict[str, Any]:
+    if not path.is_file():
+        raise InputError(f"{path.parent}: there is no {path.name} here. Give a folder that `imatlas {made_by}` wrote.")
+    try:
+        record = json.loads(path.read_text(encoding="utf-8"))
+        newer = record["format_version"] > FORMAT_VERSION
+    except (ValueError, KeyError, TypeError) as error:
+        raise InputError(f"{path}: damaged, or not written by imatlas. Restore it, or use a new folder.") from error
+    if newer:
+        raise InputError(
+            f"{path}: format {record['format_version']} is newer than this imatlas reads. Upgrade imatlas."
+        )
+    return dict(record)
+
+
+def check_output_folder(folder: Path, record_name: str) -> None:
+    """An output folder is new, empty, or holds an earlier result of the same kind."""
+    check_writable(folder)
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"{folder}: this is a file. Give a folder for the output.")
+    names = {entry.name for entry in folder.glob("*") if not entry.name.startswith(".")}
+    if record_name in names:
+        read_record(folder / record_name, "")
+    elif names and not (folder / PARTIAL).exists():
+        raise InputError(f"{folder}: this folder holds something else ({min(names)}). Choose a new or empty folder.")
+
+
+@contextlib.contextmanager
+def replacing_folder(folder: Path, record_name: str, outdated: Collection[str] = ()) -> Iterator[Path]:
+    """Yields a staging folder whose files move into `folder` when all are written, the record last.
+
+    `outdated` are patterns for files of an earlier result that this one may not write again.
+    """
+    folder.mkdir(parents=True, exist_ok=True)
+    staging = folder / f"{PARTIAL}-{uuid.uuid4().hex[:8]}"
+    staging.mkdir()
+    try:
+        yield staging
+        # While the record is away, this marks the folder as ours.
+        (folder / PARTIAL).touch()
+        (folder / record_name).unlink(missing_ok=True)
+        for old in [file for pattern in outdated for file in folder.glob(pattern)]:
+            remove(old)
+        for entry in sorted(staging.iterdir(), key=lambda entry: entry.name == record_name):
+            remove(folder / entry.name)
+            entry.replace(folder / entry.name)
+        for leftover in list(folder.glob(f"{PARTIAL}*")):
+            remove(leftover)
+    finally:
+        remove(staging)
+
+
+def remove(path: Path) -> None:
+    if path.is_dir() and not path.is_symlink():
+        shutil.rmtree(path, ignore_errors=True)
+    else:
+        path.unlink(missing_ok=True)

@@ -1,0 +1,177 @@
+"""CSV and TSV as people and spreadsheets save them."""
+
+import codecs
+import csv
+import io
+import re
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from ..errors import InputError, warn
+from .files import PathLike, existing_file, write_text
+
+TABLE_ENDINGS = (".csv", ".tsv", ".txt")
+MAX_TEXT_BYTES = 2**30
+_ALIASES = {"participant_id": "subject", "subject_id": "subject", "participant": "subject"}
+_MISSING = {"", "n/a", "na", "nan", "null", "none", "#n/a", "-", "."}
+_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.IGNORECASE | re.ASCII)
+_COULD_BE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
+
+
+def column_key(name: str) -> str:
+    key = re.sub(r"[\s-]+", "_", name.strip().lstrip("#").strip().casefold())
+    return _ALIASES.get(key, key)
+
+
+def is_missing(cell: str) -> bool:
+    return cell.casefold() in _MISSING
+
+
+@dataclass(frozen=True)
+class Table:
+    """Cells stay text, so that ids keep their leading zeros. `lines` gives each row's line in the file."""
+
+    path: Path
+    columns: dict[str, list[str]]
+    lines: list[int]
+    delimiter: str
+
+    def __contains__(self, name: str) -> bool:
+        return column_key(name) in self.columns
+
+    def cells(self, name: str) -> list[str]:
+        if name not in self:
+            raise InputError(f"{self.path}: there is no column '{name}'. The columns are: {', '.join(self.columns)}.")
+        return self.columns[column_key(name)]
+
+    def paths(self, name: str) -> list[Path | None]:
+        """Relative to the table; None for an empty cell."""
+        return [None if is_missing(cell) else self._path(cell) for cell in self.cells(name)]
+
+    def numbers(self, name: str) -> np.ndarray:
+        """NaN for an empty cell."""
+        cells = self.cells(name)
+        with_commas = [row for row, cell in enumerate(cells) if "," in cell]
+        if (
+            with_commas
+            and self.delimiter != ";"
+            and all(_COULD_BE_THOUSANDS.fullmatch(cells[row]) for row in with_commas)
+        ):
+            row = with_commas[0]
+            raise self.error(
+                row, f"the comma in {name} '{cells[row]}' may mark decimals or thousands. Write it with a point."
+            )
+        if with_commas and any("." in cell and not is_missing(cell) for cell in cells):
+            raise self.error(
+                with_commas[0], f"column {name} mixes commas and points in its numbers. Use decimal points only."
+            )
+        values = [np.nan if is_missing(cell) else as_number(cell) for cell in cells]
+        for row, value in enumerate(values):
+            if value is None or np.isinf(value):
+                raise self.error(row, f"{name} is '{cells[row]}', which is not a number. Correct the cell.")
+        return np.array(values, float)
+
+    def error(self, row: int, message: str) -> InputError:
+        return InputError(f"{self.path}, line {self.lines[row]}: {message}")
+
+    def _path(self, cell: str) -> Path:
+        path = self.path.parent / cell
+        return self.path.parent / cell.replace("\\", "/") if "\\" in cell and not path.exists() else path
+
+
+def as_number(cell: str) -> float | None:
+    plain = cell.replace(",", ".").replace("\N{MINUS SIGN}", "-")
+    return float(plain) if _NUMBER.fullmatch(plain) else None
+
+
+def read_text(path: Path) -> str:
+    if existing_file(path).stat().st_size > MAX_TEXT_BYTES:
+        raise InputError(
+            f"{path}: larger than the limit of {MAX_TEXT_BYTES // 2**20} MB for a text file. Is it the right file?"
+        )
+    data = path.read_bytes()
+    marks = {
+        codecs.BOM_UTF32_LE: "utf-32",
+        codecs.BOM_UTF32_BE: "utf-32",
+        codecs.BOM_UTF16_LE: "utf-16",
+        codecs.BOM_UTF16_BE: "utf-16",
+    }
+    encoding = next((name for mark, name in marks.items() if data.startswith(mark)), "utf-8")
+    if encoding == "utf-8" and data[:200].count(0) > len(data[:200]) / 4:
+        encoding = "utf-16-le" if data[1:200:2].count(0) > data[:200:2].count(0) else "utf-16-be"
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError:
+        text = data.decode("cp1252", errors="replace")
+        if "\0" not in text:
+            warn(f"{path}: not UTF-8, so it is read as Windows-1252. If accents come out wrong, save it as UTF-8.")
+    if "\0" in text:
+        raise InputError(f"{path}: this is not a text file. Save it as CSV or TSV, in UTF-8.")
+    return re.sub(r"\r+\n|\r", "\n", text.replace("\N{ZERO WIDTH NO-BREAK SPACE}", "").rstrip("\x1a"))
+
+
+def read_table(source: PathLike, required: Collection[str]) -> Table:
+    """The header is the first row that names all the `required` columns; titles above it are skipped."""
+    path = Path(source)
+    text = read_text(path)
+    for delimiter in "\t;,|":
+        rows = _rows(text, delimiter, path)
+        for _, cells in rows:
+            header = [column_key(cell) for cell in cells]
+            if set(required) <= set(header):
+                return _table(
+                    path, header, [row for row in rows if [column_key(cell) for cell in row[1]] != header], delimiter
+                )
+    raise InputError(
+        f"{path}: no header row names the column{'s' * (len(required) > 1)} {', '.join(required)}. Add such a row."
+    )
+
+
+def write_table(path: Path, rows: Iterable[Mapping[str, object]], delimiter: str = "\t") -> None:
+    rows = list(rows)
+    text = io.StringIO()
+    writer = csv.DictWriter(text, list(rows[0]), delimiter=delimiter, lineterminator="\n")
+    writer.writeheader()
+    writer.writerows({name: _cell(value) for name, value in row.items()} for row in rows)
+    write_text(path, text.getvalue())
+
+
+def _cell(value: object) -> str:
+    if isinstance(value, float | np.floating):
+        return f"{value:.9g}" if np.isfinite(value) else "n/a"
+    text = str(value).lower() if isinstance(value, bool | np.bool_) else str(value)
+    # A spreadsheet would run such text as a formula.
+    return f"'{text}" if text.startswith(("=", "+", "-", "@")) and as_number(text) is None else text
+
+
+def _rows(text: str, delimiter: str, path: Path) -> Iterable[tuple[int, list[str]]]:
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    try:
+        for cells in reader:
+            cells = [cell.strip().strip("\N{ZERO WIDTH SPACE}") for cell in cells]
+            if any(cells):
+                yield reader.line_num, cells
+    except csv.Error as error:
+        raise InputError(
+            f"{path}, line {reader.line_num}: {error}. Look for a quotation mark that is not closed."
+        ) from error
+
+
+def _table(path: Path, header: list[str], rows: list[tuple[int, list[str]]], delimiter: str) -> Table:
+    rows = [(line, cells) for line, cells in rows if not (cells[0].startswith("#") and not any(cells[1:]))]
+    repeated = [name for name in header if name and header.count(name) > 1]
+    if repeated:
+        raise InputError(f"{path}: two columns mean '{repeated[0]}'. Rename or remove one.")
+    if not rows:
+        raise InputError(f"{path}: there are no rows under the header. Add them.")
+    for line, cells in rows:
+        if any(cells[len(header) :]):
+            raise InputError(
+                f"{path}, line {line}: {len(cells)} cells under {len(header)} headings. "
+                f"Quote any cell that holds {delimiter!r}, and write decimals with a point."
+            )
+    columns = {name: [cells[k] if k < len(cells) else "" for _, cells in rows] for k, name in enumerate(header) if name}
+    return Table(path, columns, [line for line, _ in rows], delimiter)

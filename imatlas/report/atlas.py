@@ -1,0 +1,93 @@
+"""The report of `build`."""
+
+import functools
+from typing import Any
+
+from ..atlas.folder import LINEAR_AVERAGE, REPORT, TEMPLATE, StoredAtlas
+from ..atlas.rounds import CONVERGED
+from ..diffeo.group import exp
+from ..geometry import Image
+from ..io.images import read_image
+from ..io.tables import read_table
+from ..kernels.threads import together
+from . import page
+from .planes import Plane, deformed_grid, display_range, edges_of, grey, planes_through, side_by_side, tinted
+from .plots import BLUE, GREY, new_figure
+
+
+def write_atlas_report(atlas: StoredAtlas) -> None:
+    template = read_image(atlas.folder / TEMPLATE)
+    sections = [_overview(atlas, template), _convergence(atlas.record["rounds"]), _subjects(atlas, template)]
+    page.write_page(atlas.folder / REPORT, f"Atlas of {len(atlas.ids)} subjects", sections)
+
+
+def _overview(atlas: StoredAtlas, template: Image) -> str:
+    summary, grid, tuning = atlas.record["summary"], template.grid, atlas.tuning
+    planes, limits = planes_through(template, 400), display_range(template.values)
+    images = {"Template": template, "Plain average, before any deformation": read_image(atlas.folder / LINEAR_AVERAGE)}
+    pictures = [
+        page.captioned(page.embedded(side_by_side([grey(plane.of(image), limits) for plane in planes]), name), name)
+        for name, image in images.items()
+    ]
+    facts = {
+        "Grid": f"{' × '.join(map(str, grid.shape[: grid.ndim]))} at {grid.voxel_size:.3g} mm",
+        "Settings": f"{tuning.preset}, {tuning.metric}, linear: {tuning.linear}",
+        "Mean correlation": summary["mean_correlation"],
+        "Folds": summary["folds"],
+        "Flagged subjects": len(summary["outliers"]),
+    }
+    flagged = page.paragraph(f"Look at: {', '.join(summary['outliers'])}", "flag") if summary["outliers"] else ""
+    views = page.paragraph(f"Planes: {', '.join(plane.name for plane in planes)}. The subject's left is on the left.")
+    return page.section("template", "Template", page.facts(facts), flagged, page.row(pictures), views)
+
+
+def _convergence(rounds: list[dict[str, Any]]) -> str:
+    figure, axes = new_figure(2)
+    names = [f"{number}\n{row['stage']}".replace("1/1", "full") for number, row in enumerate(rounds, 1)]
+    axes[0].plot(names, [100 * row["change"] for row in rounds], "o-", color=BLUE)
+    axes[0].axhline(100 * CONVERGED, color=GREY, linestyle=":")
+    axes[0].set(ylim=(0, None), ylabel="change of the template (%)", xlabel="round and resolution")
+    axes[1].bar(names, [row["recentring_mm"] for row in rounds], color=BLUE)
+    axes[1].set(ylabel="recentring (mm RMS)", xlabel="round and resolution")
+    last = rounds[-1]["change"]
+    verdict = "It has converged." if last <= CONVERGED else "It was still moving; --rounds gives it more."
+    words = f"The last round changed the template by {100 * last:.2g}% of its RMS intensity. {verdict}"
+    return page.section(
+        "convergence", "Convergence", page.paragraph(words), page.plotted(figure, "Convergence by round")
+    )
+
+
+def _subjects(atlas: StoredAtlas, template: Image) -> str:
+    planes = planes_through(template, 250)
+    edges = [edges_of(plane.of(template)) for plane in planes]
+    table = read_table(atlas.folder / "subjects.tsv", ["subject"])
+    reasons = dict(zip(atlas.ids, table.cells("outlier_reason"), strict=True))
+    order = sorted(atlas.record["subjects"], key=lambda member: reasons[member["id"]] == "n/a")
+    cards = together(
+        [functools.partial(_card, atlas, member, reasons[member["id"]], planes, edges) for member in order]
+    )
+    words = (
+        "Each subject in template space, under the template's edges in orange; then its deformation. "
+        "Flagged subjects come first."
+    )
+    return page.section("subjects", "Subjects", page.paragraph(words), *cards)
+
+
+def _card(atlas: StoredAtlas, member: dict[str, str], reason: str, planes: list[Plane], edges: list[Any]) -> str:
+    stored = atlas.subject(member["id"])
+    warped, figures = read_image(stored.folder / "warped.nii.gz"), stored.record["quality"]
+    limits = display_range(warped.values)
+    views = [grey(plane.of(warped), limits) for plane in planes]
+    overlays = [tinted(view, opacity) for view, opacity in zip(views, edges, strict=True)]
+    picture = side_by_side([*overlays, deformed_grid(planes[-1], exp(stored.velocity()), views[-1])])
+    facts = {
+        "Correlation": figures["correlation"],
+        "Jacobian": f"{figures['min_jacobian']:.2g} to {figures['max_jacobian']:.3g}",
+        "SD of log J": figures["sd_log_jacobian"],
+        "RMS displacement": f"{figures['rms_displacement_mm']:.3g} mm",
+        "Size against template": figures["volume_scale"],
+        "Outlier": "no" if reason == "n/a" else "yes",
+    }
+    flag = "" if reason == "n/a" else page.paragraph(f"Outlier: {reason}.", "flag")
+    overlay = page.embedded(picture, f"Overlay and deformed grid of {member['name']}")
+    return f"<article><h3>{page.text(member['name'])}</h3>{flag}{page.facts(facts)}{overlay}</article>"

@@ -1,0 +1,97 @@
+"""Pictures of planes through an image: the subject's left on the left, front or top upwards."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from PIL import Image as Picture
+from PIL import ImageDraw
+from scipy.ndimage import gaussian_gradient_magnitude
+
+from ..geometry import Field, Grid, Image
+from ..registration.scan import bounding_box
+
+_NAMES = "sagittal", "coronal", "axial"
+_EDGE_COLOUR = np.array([255, 150, 30])
+
+
+@dataclass(frozen=True)
+class Plane:
+    """`points` is the world position of each pixel, shape (rows, columns, 3)."""
+
+    name: str
+    points: np.ndarray
+
+    def of(self, image: Image, points: np.ndarray | None = None) -> np.ndarray:
+        voxels = image.grid.to_voxels(self.points if points is None else points)
+        # Drawn from the image's own layout, which saves a transposed copy of it.
+        return (
+            Image(image.values.T, image.grid).at(voxels[..., ::-1])
+            if image.values.flags.f_contiguous
+            else image.at(voxels)
+        )
+
+
+def planes_through(image: Image, pixels: int, centre: np.ndarray | None = None) -> list[Plane]:
+    """Three planes framing the anatomy, at one scale, or a slice's only one. The longest side gets `pixels`."""
+    image = image.standard()
+    low, high = display_range(image.values)
+    box = bounding_box(image.values > low + 0.08 * (high - low), margin=3)
+    grid = image.grid.window([part.start for part in box], [part.stop - part.start for part in box])
+    # A little off the midline, where there is more than the fissure to see.
+    middle = (np.array(grid.shape) - 1) * [0.44, 0.5, 0.55] if centre is None else grid.to_voxels(centre)
+    return [_plane(grid, axis, middle[axis], grid.extent / pixels) for axis in ([0] if grid.is_slice else range(3))]
+
+
+def display_range(values: np.ndarray) -> tuple[float, float]:
+    sample = values[::2, ::2, ::2] if values.ndim == 3 and values.size > 50_000 else values
+    low = float(np.percentile(sample, 0.5))
+    return low, float(np.percentile(sample[sample > low], 99.5)) if sample.max() > low else low + 1
+
+
+def grey(values: np.ndarray, limits: tuple[float, float]) -> np.ndarray:
+    """As RGB from 0 to 255."""
+    return np.repeat(np.clip((values - limits[0]) / (limits[1] - limits[0]), 0, 1)[..., None] * 255, 3, axis=-1)
+
+
+def edges_of(values: np.ndarray) -> np.ndarray:
+    """Opacity that traces an image's strong edges thinly."""
+    slope = gaussian_gradient_magnitude(values, 1.0)
+    ridge = np.zeros(values.shape, bool)
+    steepest = np.abs(np.gradient(values)).argmax(0)
+    for axis in (0, 1):
+        ridge |= (steepest == axis) & (slope >= np.roll(slope, 1, axis)) & (slope > np.roll(slope, -1, axis))
+    return ridge * np.clip(slope / (np.percentile(slope, 92) + 1e-30) * 2 - 0.9, 0, 0.85)
+
+
+def tinted(rgb: np.ndarray, opacity: np.ndarray, colour: np.ndarray = _EDGE_COLOUR) -> np.ndarray:
+    return rgb + (colour - rgb) * opacity[..., None]
+
+
+def side_by_side(panels: Sequence[np.ndarray]) -> Picture.Image:
+    height = max(len(panel) for panel in panels)
+    padded = [np.pad(p, [((height - len(p)) // 2, (height - len(p) + 1) // 2), (4, 4), (0, 0)]) for p in panels]
+    return Picture.fromarray(np.hstack(padded).astype(np.uint8))
+
+
+def deformed_grid(plane: Plane, warp: Field, backdrop: np.ndarray, spacing: int = 7) -> np.ndarray:
+    """The lines of a regular grid in the plane, carried by the warp and projected back onto it."""
+    points = plane.points
+    to_pixels = np.linalg.pinv(np.stack([points[0, 1] - points[0, 0], points[1, 0] - points[0, 0]]))
+    oversampling = 3
+    moved = ((points + warp.at(points) - points[0, 0]) @ to_pixels + 0.5) * oversampling
+    canvas = Picture.new("L", (points.shape[1] * oversampling, len(points) * oversampling))
+    pen = ImageDraw.Draw(canvas)
+    for line in (*moved[::spacing], *moved.swapaxes(0, 1)[::spacing]):
+        pen.line(line.ravel().tolist(), fill=255, width=2)
+    return tinted(backdrop * 0.45, np.asarray(canvas.reduce(oversampling)) / 255, np.array([140, 215, 255]))
+
+
+def _plane(grid: Grid, axis: int, position: float, pixel: float) -> Plane:
+    across, up = (other for other in range(3) if other != axis)
+    columns, rows = (
+        np.linspace(0, grid.shape[k] - 1, max(round(grid.shape[k] * grid.spacing[k] / pixel), 2)) for k in (across, up)
+    )
+    voxels = np.full((len(rows), len(columns), 3), float(round(position)))
+    voxels[..., across], voxels[..., up] = np.meshgrid(columns, rows[::-1])
+    return Plane(_NAMES[int(np.abs(grid.directions[:, axis]).argmax())], grid.to_world(voxels))

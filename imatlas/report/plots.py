@@ -1,0 +1,15 @@
+"""The look that all plots share. Figures are made without pyplot, so no display or global state is involved."""
+
+from typing import Any
+
+from matplotlib.figure import Figure
+
+BLUE, ORANGE, GREY = "#2563a8", "#d9701a", "#8a93a3"
+
+
+def new_figure(columns: int = 1, width: float = 4.6, height: float = 3.0) -> tuple[Figure, list[Any]]:
+    figure = Figure(figsize=(width * columns, height), layout="constrained")
+    axes = list(figure.subplots(1, columns, squeeze=False)[0])
+    for axis in axes:
+        axis.spines[["top", "right"]].set_visible(False)
+    return figure, axes

@@ -1,0 +1,106 @@
+"""Build an atlas."""
+
+import json
+import warnings
+from collections.abc import Sequence
+from dataclasses import asdict
+from pathlib import Path
+
+from ..atlas.building import WORK, build_atlas
+from ..atlas.cohort import Subject, read_cohort
+from ..atlas.executors import local_executor
+from ..atlas.folder import RECORD, locked
+from ..atlas.inspection import inspect_cohort, inspect_subject
+from ..atlas.reference import MEDOID
+from ..atlas.runner import Runner
+from ..atlas.space import check_resolution, check_symmetry
+from ..atlas.state import Job
+from ..atlas.workspace import Workspace
+from ..errors import InputError, InputWarning
+from ..io.files import PathLike, check_output_folder
+from ..io.images import ImageSource, is_image, is_path
+from ..io.subject import check_comparable
+from ..options import Average, Averaging, Linear, Logarithm, Metric, Preset, Tuning, check_positive
+from ..report.atlas import write_atlas_report
+from .common import as_list, channel_weights_for, running
+from .result import Result
+
+
+def build(
+    images: Sequence[ImageSource] | PathLike,
+    output: PathLike,
+    *,
+    preset: Preset = "default",
+    metric: Metric = "lncc",
+    linear: Linear = "affine",
+    stiffness: float = 1.0,
+    labels: PathLike | None = None,
+    masks: PathLike | None = None,
+    channel_weights: Sequence[float] | None = None,
+    n4: bool = False,
+    match_histograms: bool = False,
+    reference: ImageSource | None = None,
+    average: Average = "mean",
+    sharpen: float = 0.0,
+    symmetric: bool = False,
+    resolution: float | None = None,
+    rounds: int | None = None,
+    logarithm: Logarithm = "bch",
+    jobs: int | None = None,
+    threads: int | None = None,
+    quiet: bool = False,
+) -> Result:
+    """Build an unbiased template, with a transform to each subject, and write them as an atlas folder.
+
+    `images` is a list of images, a folder of them, or a table. `labels` and `masks` are folders of files
+    named like the images. `reference` starts the first round: a subject's id, an image, or "medoid".
+    Called again with the same arguments, it resumes; with more subjects, it adds them.
+    """
+    averaging = Averaging(average, sharpen, symmetric, resolution, rounds, logarithm)
+    check_positive("jobs", jobs)
+    folder = Path(output)
+    check_output_folder(folder, RECORD)
+    with running(threads, quiet):
+        subjects = read_cohort(as_list(images), labels=labels, masks=masks)
+        weights = channel_weights_for(len(subjects[0].channels) if subjects else 1, channel_weights)
+        tuning = Tuning(preset, metric, linear, stiffness, weights, n4, match_histograms)
+        inspections = inspect_cohort(subjects, aligned=linear == "none")
+        grids = [entry.grid for entry in inspections.values()]
+        check_resolution(grids, averaging)
+        check_symmetry(grids, averaging)
+        reference = start = _resolved(reference, subjects)
+        if is_image(reference):
+            outside = inspect_subject(Subject("", "", (reference,)))
+            check_comparable(
+                [(entry.name, entry.grid) for entry in (*inspections.values(), outside)], aligned=linear == "none"
+            )
+            start = outside.digest
+        options = json.loads(
+            json.dumps({"tuning": asdict(tuning), "averaging": {**asdict(averaging), "reference": start}})
+        )
+        job = Job(Workspace(folder.absolute() / WORK), tuning, averaging)
+        with (
+            locked(folder),
+            local_executor(jobs, max(grid.size for grid in grids)) as execute,
+            warnings.catch_warnings(),
+        ):
+            # Each file's warnings were given when it was checked.
+            warnings.simplefilter("ignore", InputWarning)
+            runner = Runner(job, subjects, execute)
+            atlas = build_atlas(folder.absolute(), runner, inspections, options, reference, write_atlas_report)
+    return Result(folder, atlas.record["summary"])
+
+
+def _resolved(reference: ImageSource | None, subjects: Sequence[Subject]) -> ImageSource | None:
+    """A reference that is one of the subjects becomes its id."""
+    if not is_path(reference):
+        return reference
+    for subject in subjects:
+        image = subject.channels[0]
+        if str(reference) in (subject.id, subject.name) or (
+            is_path(image) and image.resolve() == Path(str(reference)).resolve()
+        ):
+            return subject.id
+    if reference != MEDOID and not is_image(reference):
+        raise InputError(f"The reference '{reference}' is not a subject, an image or '{MEDOID}'. Give one of those.")
+    return reference

@@ -1,0 +1,19 @@
+"""What the public functions return."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+
+@dataclass(frozen=True)
+class Result:
+    """`folder` is what was written, and `summary` its headline figures, as `--json` prints them.
+
+    A result can be passed wherever a path to its folder can.
+    """
+
+    folder: Path
+    summary: dict[str, Any]
+
+    def __fspath__(self) -> str:
+        return str(self.folder)
