@@ -1,0 +1,31 @@
+"""Virtual environments that the scripts set up for themselves. Only the standard library is used."""
+
+import hashlib
+import os
+import subprocess
+import sys
+import venv
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parent.parent
+
+
+def environment(folder: Path, *requirements: str) -> Path:
+    """The Python of an environment that has the requirements; pip runs again only when they change."""
+    if sys.version_info < (3, 11):  # noqa: UP036
+        raise SystemExit(f"imatlas needs Python 3.11 or later, and this is {sys.version.split()[0]}.")
+    python = folder / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
+    wanted = repr((requirements, str(ROOT), (ROOT / "pyproject.toml").read_bytes()))
+    stamp = folder / f"installed-{hashlib.sha256(wanted.encode()).hexdigest()[:16]}"
+    if not (stamp.exists() and python.exists()):
+        print(f"Installing packages into {folder}. This happens once.", file=sys.stderr)
+        venv.create(folder, with_pip=True)
+        if subprocess.call([python, "-m", "pip", "install", "--quiet", *requirements], cwd=ROOT):
+            raise SystemExit("pip could not install the packages; its message is above.")
+        stamp.touch()
+    return python
+
+
+def project_python(extra: str) -> Path:
+    """This checkout, installed in `.venv` with an extra."""
+    return environment(ROOT / ".venv", "--editable", f".[{extra}]")
