@@ -1,0 +1,48 @@
+"""Run imatlas beside greedy and ANTs on two threads, and score all alike. Use an idle machine."""
+
+import argparse
+import json
+from pathlib import Path
+
+from . import comparisons, kernels, scaling
+from .bench import Bench
+from .tables import hardware, markdown, plot_pairs
+
+PARTS = {
+    "pairs": comparisons.pairs,
+    "unaligned": comparisons.unaligned,
+    "atlases": comparisons.atlases,
+    "threads": scaling.threads,
+    "voxels": scaling.voxels,
+    "start": scaling.start,
+    "kernels": kernels.kernels,
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="scripts/benchmark", description=__doc__)
+    parser.add_argument("parts", nargs="*", help=f"default: all of {', '.join(PARTS)}")
+    parser.add_argument("--data", type=Path, required=True, help="the folder that data_manifest/ describes")
+    parser.add_argument("-o", "--output", type=Path, required=True, help="for the runs and results.md")
+    parser.add_argument("--peers-python", type=Path, help="a Python with antspyx and picsl_greedy; default: set one up")
+    parser.add_argument(
+        "--rerun-peers", action="store_true", help="their finished runs in the output are reused otherwise"
+    )
+    arguments = parser.parse_args()
+    if unknown := set(arguments.parts) - set(PARTS):
+        parser.error(f"no part named {', '.join(sorted(unknown))}")
+    bench = Bench(arguments.data.absolute(), arguments.output.absolute(), arguments.peers_python, arguments.rerun_peers)
+    bench.warm_up()
+    saved = bench.output / "results.json"
+    results = json.loads(saved.read_text()) if saved.exists() else {}
+    for name in arguments.parts or PARTS:
+        results[name] = PARTS[name](bench)
+        print(f"\n## {name}\n\n{markdown(results[name])}", flush=True)
+        saved.write_text(json.dumps(results, indent=1))
+    tables = [f"## {name}\n\n{markdown(rows)}" for name, rows in results.items()]
+    (bench.output / "results.md").write_text("\n\n".join([hardware(), *tables]) + "\n", encoding="utf-8")
+    if "pairs" in results:
+        plot_pairs(results["pairs"], bench.output / "dice-against-time.png")
+
+
+main()

@@ -1,0 +1,32 @@
+"""Time and peak memory of a whole process."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+import time
+from collections.abc import Sequence
+from pathlib import Path
+
+
+def measure(command: Sequence[object], folder: Path, *, reuse: bool = False) -> dict[str, float]:
+    """Run `command`, which writes `folder`; with `reuse`, a finished earlier run stands in for it."""
+    record = folder.with_name(folder.name + ".json")
+    if not (reuse and record.exists()):
+        record.unlink(missing_ok=True)
+        shutil.rmtree(folder, ignore_errors=True)
+        folder.parent.mkdir(parents=True, exist_ok=True)
+        record.write_text(json.dumps(run_timed(command)))
+    return dict(json.loads(record.read_text()))
+
+
+def run_timed(command: Sequence[object]) -> dict[str, float]:
+    start = time.perf_counter()
+    process = subprocess.Popen([str(word) for word in command], stdout=subprocess.DEVNULL)
+    _, status, usage = os.wait4(process.pid, 0)
+    seconds = time.perf_counter() - start
+    if status:
+        raise SystemExit(f"failed: {' '.join(map(str, command))}")
+    bytes_per_unit = 1 if sys.platform == "darwin" else 1024
+    return {"seconds": seconds, "peak_gb": usage.ru_maxrss * bytes_per_unit / 2**30}

@@ -1,0 +1,69 @@
+"""Run greedy or ANTs once and leave the result in imatlas's folder layout.
+
+This file runs in the peers' own environment, so it imports nothing from imatlas.
+
+    peer.py TOOL FOLDER IMAGE...
+"""
+
+import os
+import shutil
+import sys
+import tempfile
+from pathlib import Path
+from typing import Any
+
+THREADS = "2"
+GREEDY = "-m WNCC 2x2x2 -n 100x100x40 -s 1.5mm 0.5mm"
+
+
+def greedy_pair(folder: Path, fixed: str, moving: str) -> None:
+    import picsl_greedy
+    import SimpleITK as sitk
+
+    picsl_greedy.Greedy3D().execute(
+        f"-V 0 -threads {THREADS} -float -i {fixed} {moving} {GREEDY} -wp 0 -o {folder}/warp.nii.gz"
+    )
+    sitk.WriteTransform(sitk.AffineTransform(3), str(folder / "affine.mat"))
+
+
+def ants_pair(folder: Path, fixed: Any, moving: Any, *, linear: bool) -> None:
+    import ants
+
+    folder.mkdir(parents=True, exist_ok=True)
+    ants.write_transform(ants.new_ants_transform(dimension=fixed.dimension), str(folder / "affine.mat"))
+    stages = {"type_of_transform": "SyN" if linear else "SyNOnly", "initial_transform": None if linear else "identity"}
+    with tempfile.TemporaryDirectory() as scratch:
+        ants.registration(fixed, moving, outprefix=f"{scratch}/", **stages)
+        for written in sorted(Path(scratch).iterdir()):
+            if written.suffix == ".mat":
+                shutil.move(written, folder / "affine.mat")
+            elif "Warp" in written.name:
+                shutil.move(written, folder / ("inverse_warp.nii.gz" if "Inverse" in written.name else "warp.nii.gz"))
+
+
+def ants_atlas(folder: Path, paths: list[str]) -> None:
+    import ants
+
+    scans = {Path(path).name.split(".")[0]: ants.image_read(path) for path in paths}
+    template = ants.build_template(image_list=list(scans.values()), type_of_transform="SyN")
+    ants.image_write(template, str(folder / "template.nii.gz"))
+    # build_template keeps no transforms, and an atlas needs them.
+    for name, scan in scans.items():
+        ants_pair(folder / "subjects" / name, template, scan, linear=True)
+
+
+def main(tool: str, folder: Path, paths: list[str]) -> None:
+    os.environ["ITK_GLOBAL_DEFAULT_NUMBER_OF_THREADS"] = THREADS
+    folder.mkdir(parents=True, exist_ok=True)
+    if tool == "greedy":
+        greedy_pair(folder, *paths)
+    elif tool == "ants-atlas":
+        ants_atlas(folder, paths)
+    else:
+        import ants
+
+        ants_pair(folder, *map(ants.image_read, paths), linear={"ants-syn": False, "ants-affine-syn": True}[tool])
+
+
+if __name__ == "__main__":
+    main(sys.argv[1], Path(sys.argv[2]), sys.argv[3:])

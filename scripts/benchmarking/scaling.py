@@ -1,0 +1,76 @@
+"""imatlas against itself: more threads, more voxels, a cold start."""
+
+import os
+import sys
+import tempfile
+import time
+from unittest.mock import patch
+
+from imatlas.io.images import read_image, write_image
+from imatlas.kernels.threads import using_threads
+from imatlas.options import Tuning
+from imatlas.registration.pair import aligned_term
+from imatlas.registration.scan import prepare
+
+from .bench import THREADS, Bench, Row
+from .measure import run_timed
+
+
+def threads(bench: Bench) -> list[Row]:
+    images = bench.files("oasis3d")[:2]
+    runs = {
+        n: bench.ours(bench.output / "threads" / str(n), "register", *images, "--linear", "none", threads=n)
+        for n in (1, 2)
+    }
+    return [{"threads": n, **run, "times_faster": runs[1]["seconds"] / run["seconds"]} for n, run in runs.items()]
+
+
+def voxels(bench: Bench) -> list[Row]:
+    """One pair resampled to three voxel sizes, each with eight times the voxels of the last."""
+    rows = []
+    for size in 2.0, 1.0, 0.5:
+        folder = bench.output / "voxels" / f"{size}mm"
+        for source in bench.files("oasis3d")[:2]:
+            image = read_image(source)
+            write_image(folder / source.name, image.on(image.grid.scaled(size)))
+        rows.append(
+            {
+                "voxel_mm": size,
+                **bench.ours(folder / "out", "register", *sorted(folder.glob("*.nii.gz")), "--linear", "none"),
+            }
+        )
+    return with_growth(rows)
+
+
+def with_growth(rows: list[Row]) -> list[Row]:
+    """Each row's cost as a multiple of the row before."""
+    return rows[:1] + [
+        row | {"time_ratio": row["seconds"] / before["seconds"], "memory_ratio": row["peak_gb"] / before["peak_gb"]}
+        for before, row in zip(rows, rows[1:], strict=False)  # noqa: RUF007
+    ]
+
+
+def start(bench: Bench) -> list[Row]:
+    command = [sys.executable, "-m", "imatlas"]
+    small = ["register", *bench.files("hippocampus")[:2], "--preset", "fast"]
+    with tempfile.TemporaryDirectory() as cache, patch.dict(os.environ, NUMBA_CACHE_DIR=cache):
+        cold, warm = (bench.ours(bench.output / "start", *small)["seconds"] for _ in range(2))
+    return [
+        {
+            "what": "imatlas --help, the median of five",
+            "seconds": sorted(run_timed([*command, "--help"])["seconds"] for _ in range(5))[2],
+        },
+        {"what": "compiling the kernels, once", "seconds": cold - warm},
+        {
+            "what": "the linear stage, the slowest of five miccai2012 pairs",
+            "seconds": max(_linear_seconds(bench, n) for n in range(5)),
+        },
+    ]
+
+
+def _linear_seconds(bench: Bench, pair: int) -> float:
+    scans = [prepare([read_image(path)]) for path in bench.files("miccai2012")[2 * pair : 2 * pair + 2]]
+    started = time.perf_counter()
+    with using_threads(THREADS):
+        aligned_term(scans[0], scans[1], Tuning())
+    return time.perf_counter() - started
