@@ -105,7 +105,7 @@ def _resume(folder: Path, job: Job, before: list[dict[str, str]], members: list[
         return
     # The round under way is centred again, without what the changed subjects gave to it.
     latest = workspace.latest_round() or 0
-    for path in list(workspace.folder.glob("*/*/*.npz")):
+    for path in list(workspace.folder.glob("*/*/*.arrays")):
         if path.stem in changed and path.parent.name not in ("failed", "template", "linear_average"):
             path.unlink()
     workspace.discard(latest + 1, "centre", "karcher", "pose", "stack")

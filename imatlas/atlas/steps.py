@@ -60,7 +60,9 @@ def match(job: Job, subject: Subject, out: Path, number: int, levels: Sequence[L
         term = aligned_term(template.scan, scan, job.tuning)
         pose = Pose(term.affine)
         levels = [*(level for level in PAIR_LEVELS[job.tuning.preset] if level.shrink > levels[0].shrink), *levels]
-    velocity, _ = solve([term], template.domain.box, levels, job.tuning.stiffness, start=pose.velocity)
+    velocity, _ = solve(
+        [term], _seen_part(template.domain.box, scan, pose.affine), levels, job.tuning.stiffness, start=pose.velocity
+    )
     Pose(pose.affine, template.domain.finished(velocity)).save(out, realigned=not earlier.exists())
 
 
@@ -96,6 +98,14 @@ def _scan(job: Job, subject: str) -> Scan:
     return load_scan(job.workspace.path("inputs", "scan", subject))
 
 
+def _seen_part(box: Grid, scan: Scan, affine: np.ndarray) -> Grid:
+    """A cropped scan has nothing to say about the rest of the template, and its velocity is only extended there."""
+    corners = box.to_voxels(scan.grid.moved(np.linalg.inv(affine)).corners)
+    low, high = np.maximum(corners.min(0), 0), np.minimum(corners.max(0), np.array(box.shape) - 1)
+    cropped = scan.weight is not None and (high - low > 4)[box.extended].all()
+    return box.around(box.to_world(np.array([low, high]))) if cropped else box
+
+
 def _recentred(job: Job, pose: Pose, centre: Pose) -> Pose:
     if pose.velocity is None or centre.velocity is None:
         return pose
@@ -108,7 +118,7 @@ def _stack(scan: Scan, pose: Pose, box: Grid, cubic: bool) -> np.ndarray:
     if pose.velocity is None:
         warp = Field.zero(box.window([0, 0, 0], [1, 1, 1]))
     else:
-        warp = group.exp(pose.velocity.on(Domain(box).warp_grid) if cubic else pose.velocity)
+        warp = group.exp(pose.velocity.on(box.padded(3)) if cubic else pose.velocity)
     voxels = Mapping.forward(pose.affine, warp).voxels(box, scan.grid)
     stack = np.ones((len(scan.channels) + 1, *box.shape), np.float32)
     for index, channel in enumerate(scan.channels):

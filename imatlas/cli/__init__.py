@@ -1,5 +1,6 @@
 """The `imatlas` command: parse arguments, call a workflow, print."""
 
+import gc
 import os
 import sys
 import warnings
@@ -49,6 +50,7 @@ def main() -> None:
     except SystemExit as stop:
         if stop.code == 130:
             _stop("Stopped. Run the same command again to carry on; finished work is kept.", 130)
+        gc.freeze()  # the system frees memory faster than a last collection does
         raise
 
 

@@ -1,5 +1,7 @@
 """The options that several commands have, and how a result is printed."""
 
+import functools
+import gc
 import json as json_text
 import sys
 from pathlib import Path
@@ -28,11 +30,8 @@ Json = Annotated[bool, Option("--json", help="Print the result as JSON on stdout
 
 def run(workflow: str, arguments: dict[str, Any]) -> None:
     """Call the public function of that name with a command's arguments, and print what it returns."""
-    import imatlas
-
-    _import_pyfftw_alone()
     as_json = arguments.pop("json")
-    result = getattr(imatlas, workflow)(**arguments)
+    result = _loaded(workflow)(**arguments)
     is_folder = hasattr(result, "summary")
     output, summary = (result.folder, result.summary) if is_folder else (arguments["output"], {})
     if as_json:
@@ -44,14 +43,22 @@ def run(workflow: str, arguments: dict[str, Any]) -> None:
         print(f"Wrote {output}" + (f". Open {report}" if is_folder and report.exists() else ""))
 
 
-def _import_pyfftw_alone() -> None:
-    """Wherever dask is installed, pyFFTW spends a second loading it, for an interface that no command uses."""
-    if "dask" not in sys.modules:
-        sys.modules["dask"] = None  # type: ignore[assignment]
-        try:
-            import pyfftw  # noqa: F401
-        finally:
+@functools.cache
+def _loaded(workflow: str) -> Any:
+    """Imports are most of a short command's time, and no thread can share them."""
+    # The modules live until exit, so collecting garbage among them is wasted, now and then.
+    gc.disable()
+    # Wherever dask is installed, pyFFTW would spend a second loading it, for an interface that no command uses.
+    hidden = sys.modules.setdefault("dask", None) is None  # type: ignore[arg-type]
+    try:
+        import imatlas
+
+        return getattr(imatlas, workflow)
+    finally:
+        if hidden:
             del sys.modules["dask"]
+        gc.freeze()
+        gc.enable()
 
 
 def _shown(value: Any) -> str:

@@ -53,15 +53,16 @@ def _gaussian_band(size: int, sigma: float) -> Band:
     return Band.of(gaussian_matrix(np.arange(size), size, sigma))
 
 
-def apply_bands(array: np.ndarray, bands: Sequence[Band | None]) -> np.ndarray:
-    """Filter the leading axes of `array`; None leaves an axis as it is."""
+def apply_bands(array: np.ndarray, bands: Sequence[Band | None], result: np.ndarray | None = None) -> np.ndarray:
+    """Filter the leading axes of `array`, into `result` if given; None leaves an axis as it is."""
     array = np.ascontiguousarray(array, np.float32)
     axes = [(axis, band) for axis, band in enumerate(bands) if band is not None]
     # The last axis is the slowest to filter, so it gets the array at its smallest.
     if math.prod(len(band.first) / array.shape[axis] for axis, band in axes) > 1:
         axes.reverse()
     for axis, band in axes:
-        out = np.empty((*array.shape[:axis], len(band.first), *array.shape[axis + 1 :]), np.float32)
+        shape = (*array.shape[:axis], len(band.first), *array.shape[axis + 1 :])
+        out = result if result is not None and axis == axes[-1][0] else np.empty(shape, np.float32)
         outer, inner = math.prod(array.shape[:axis]), math.prod(array.shape[axis + 1 :])
         views = array.reshape(outer, -1, inner), out.reshape(outer, -1, inner)
         split(_filter, outer * len(band.first), *band, *views, voxels=max(array.size, out.size) // 4)

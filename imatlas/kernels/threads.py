@@ -34,7 +34,7 @@ def using_threads(count: int | None) -> Iterator[None]:
         _limit.reset(token)
 
 
-def split(loop: Callable[..., None], count: int, *arguments: Any, voxels: int, chunks_per_thread: int = 4) -> None:
+def split(loop: Callable[..., None], count: int, *arguments: Any, voxels: int, chunks_per_thread: int = 8) -> None:
     """Call `loop(start, stop, *arguments)` over `range(count)`; `voxels` says how much work that is."""
     threads = min(thread_count(), count, voxels // _VOXELS_WORTH_A_THREAD)
     if threads <= 1:

@@ -11,7 +11,7 @@ from ..geometry import Field, Grid, move_points
 from .scan import Scan
 
 _STILL_VOXELS = 2  # beyond the box, before the velocity starts to fade
-_FADE_VOXELS = 12
+_FADE_VOXELS = 12  # or a sixth of a small box
 
 
 @dataclass(frozen=True)
@@ -21,8 +21,12 @@ class Domain:
     box: Grid
 
     @property
+    def _fade(self) -> int:
+        return int(np.clip(max(self.box.shape) // 6, 6, _FADE_VOXELS))
+
+    @property
     def warp_grid(self) -> Grid:
-        return self.box.padded(_STILL_VOXELS + _FADE_VOXELS)
+        return self.box.padded(_STILL_VOXELS + self._fade)
 
     def finished(self, velocity: Field) -> Field:
         """The velocity over the whole domain, fading to zero at its edge so that the warp joins the identity."""
@@ -32,7 +36,7 @@ class Domain:
         for axis in np.flatnonzero(grid.extended):
             position = to_box[axis, 3] + to_box[axis, axis] * np.arange(grid.shape[axis])
             outside = np.maximum(-position, position - (self.box.shape[axis] - 1)) - _STILL_VOXELS
-            fade = 0.5 + 0.5 * np.cos(np.pi * np.clip(outside / _FADE_VOXELS, 0, 1))
+            fade = 0.5 + 0.5 * np.cos(np.pi * np.clip(outside / self._fade, 0, 1))
             steps *= fade.astype(np.float32).reshape(-1, *(1,) * (3 - axis))
         return Field(steps, grid)
 

@@ -16,6 +16,7 @@ from .scan import Scan
 
 _WINDOW = np.full(3, 1 / 5, np.float32)
 _VARIANCE_FLOOR = 2e-3  # keeps noise in flat regions from being matched
+_CALLS_PER_WEIGHING = 3  # the edges of the known move slowly
 _REACH = 4  # voxels beyond the anatomy in which it may still move during a level
 # Each metric's force is brought to about that of local correlation, so that one solver setting serves all.
 _SCALES = {"lncc": 1.0, "ssd": 15.0, "mi": 0.5}
@@ -50,6 +51,7 @@ class Comparison:
         self._images = np.zeros((2, *grid.shape), np.float32)
         self._slopes = np.zeros((2, *grid.shape), np.float32)
         self._force = np.zeros((3, *nodes.shape[:2], grid.shape[2]), np.float32)
+        self._gradient = np.empty((3, *nodes.shape), np.float32)
         # Forces go to the nodes by the transpose of the interpolation that brings displacements from them.
         planes, rows, along = (linear_matrix(*axis) for axis in axis_positions(nodes, grid))
         self._planes = [Band.of(planes.T * share * grid.voxel_volume / nodes.voxel_volume) for share in self._shares]
@@ -78,7 +80,7 @@ class Comparison:
     def compare(self, views: Sequence[View]) -> tuple[float, np.ndarray]:
         """The energy, and its gradient by a shift, in voxels, of which each scan takes half.
 
-        The gradient is the mean over the voxels around each node, shape (3, X, Y, Z).
+        The gradient is the mean over the voxels around each node, shape (3, X, Y, Z); the next call overwrites it.
         """
         energy = 0.0
         for channel, share in enumerate(self._shares):
@@ -86,7 +88,14 @@ class Comparison:
             energy += share * self._measure()
             bands = self._planes[channel], self._rows
             matching.add_force(self._images, self._slopes, self._spans, *bands, channel > 0, self._force)
-        return energy, apply_bands(self._force, [None, None, None, self._along])
+        return energy, apply_bands(self._force, [None, None, None, self._along], self._gradient)
+
+    def energy(self, views: Sequence[View]) -> float:
+        energy = 0.0
+        for channel, share in enumerate(self._shares):
+            self._look(channel, views)
+            energy += share * self._measure()
+        return energy
 
     def _measure(self) -> float:
         arguments = self._images, self._weight, self._spans
@@ -129,12 +138,13 @@ class _LevelForce:
     def __init__(self, comparison: Comparison, affine: np.ndarray) -> None:
         self._comparison = comparison
         self._affine = affine
-        self._started = False
+        self._calls = 0
 
     def __call__(self, to_fixed: Field, to_moving: Field) -> tuple[float, np.ndarray]:
         views = View(np.eye(4), to_fixed), View(self._affine, to_moving)
-        if not self._started:
+        if not self._calls:
             self._comparison.skip_background(views)
-            self._started = True
-        self._comparison.weigh(views)
+        elif self._calls % _CALLS_PER_WEIGHING == 0:
+            self._comparison.weigh(views)
+        self._calls += 1
         return self._comparison.compare(views)

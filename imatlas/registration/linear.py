@@ -6,13 +6,14 @@ the energy from favouring either scan's size.
 
 import itertools
 from dataclasses import replace
+from operator import itemgetter
 
 import numpy as np
 from scipy.linalg import expm
 from scipy.optimize import minimize
 from scipy.spatial.transform import Rotation
 
-from ..geometry import Grid
+from ..geometry import Grid, move_points
 from ..geometry.grid import affine_of
 from ..geometry.resize import axis_positions
 from ..options import Linear
@@ -33,8 +34,8 @@ def align(term: ImageTerm, kind: Linear, *, search: bool = True) -> np.ndarray:
     shrinks = _shrinks(box)
     if search:
         term = replace(term, affine=_search(term, box, shrinks[0], kind))
-    for shrink in shrinks:
-        evaluations = 12 if shrink == shrinks[-1] and len(shrinks) > 2 else 40
+    for shrink in shrinks if search else shrinks[-2:]:
+        evaluations = 12 if shrink == shrinks[-1] and len(shrinks) > 1 else 30
         term = replace(term, affine=_refine(term.comparison(box, shrink), term.affine, kind, evaluations))
     return term.affine
 
@@ -57,7 +58,10 @@ def _shrinks(box: Grid) -> list[int]:
     dimensions = np.count_nonzero(box.extended)
     coarsest = box.size ** (1 / dimensions) / (_COARSEST_SIDE * (1.5 if box.is_slice else 1))
     shrinks = [2**power for power in range(max(int(np.log2(coarsest)), 0), -1, -1)]
-    return [shrink for shrink in shrinks if box.size / shrink**dimensions <= _FINEST_VOXELS]
+    # Twelve numbers do not need every voxel, and the deformation takes up what is left.
+    return shrinks[:1] + [
+        shrink for shrink in shrinks[1:] if shrink > 1 and box.size / shrink**dimensions <= _FINEST_VOXELS
+    ]
 
 
 def _refine(comparison: Comparison, start: np.ndarray, kind: Linear, evaluations: int) -> np.ndarray:
@@ -79,7 +83,7 @@ def _refine(comparison: Comparison, start: np.ndarray, kind: Linear, evaluations
         return value / grid.size, np.tensordot(basis[:, :3], moments) * voxels_per_node / grid.size
 
     comparison.weigh([View(np.eye(4)), View(start)])
-    limits = {"maxfun": evaluations, "maxls": 5, "ftol": 1e-6, "gtol": 1e-7}
+    limits = {"maxfun": evaluations, "maxls": 5, "ftol": 1e-5, "gtol": 1e-7}
     bounds = [(-radius / 2, radius / 2) if generator[:3, :3].any() else (None, None) for generator in basis]
     found = minimize(energy, np.zeros(len(basis)), jac=True, method="L-BFGS-B", bounds=bounds, options=limits)
     return start @ expm(np.tensordot(found.x, in_world, 1))
@@ -90,33 +94,36 @@ def _search(term: ImageTerm, box: Grid, shrink: int, kind: Linear) -> np.ndarray
     size_ratio = np.sqrt((np.trace(moving_spread) + 1e-30) / (np.trace(fixed_spread) + 1e-30))
     level = _levelling(box, term.moving.grid.isotropic())
 
-    def centred(linear: np.ndarray) -> np.ndarray:
-        return affine_of(level @ linear, moving_centre - level @ linear @ fixed_centre)
+    def placed(linear: np.ndarray, centre: np.ndarray) -> np.ndarray:
+        return affine_of(level @ linear, centre - level @ linear @ fixed_centre)
 
-    def best(starts: list[np.ndarray]) -> tuple[float, np.ndarray]:
-        comparison = replace(term, affine=starts[0]).comparison(box, shrink)
+    def refined(comparison: Comparison, pose: np.ndarray) -> tuple[float, np.ndarray]:
+        pose = _refine(comparison, pose, "rigid", 15)
+        return _score(comparison, pose), pose
 
-        def ranked(poses: list[np.ndarray], evaluations: int) -> list[tuple[float, np.ndarray]]:
-            poses = [_refine(comparison, pose, "rigid", evaluations) for pose in poses]
-            return sorted(((_score(comparison, pose), pose) for pose in poses), key=lambda entry: -entry[0])
-
-        if len(starts) > _FINALISTS:
-            starts = [pose for _, pose in ranked(starts, 4)[:_FINALISTS]]
-        return ranked(starts, 25)[0]
-
-    as_stored = centred(np.eye(3))
-    as_stored[:3, 3] -= _along(box, level, as_stored[:3, 3])
-    plain_score, plain = best([centred(np.eye(3)), as_stored])
-    scales = [1.0] if kind == "rigid" or abs(np.log(size_ratio)) < 0.12 else [1.0, size_ratio]
-    turned = [best([centred(_scaling(box, scale) @ turn) for turn in _turns(box)]) for scale in scales]
-    score, pose = max(turned, key=lambda entry: entry[0])
-    return pose if score > _ADVANTAGE * plain_score else plain
+    centred = placed(np.eye(3), moving_centre)
+    as_stored = affine_of(np.eye(3), -_along(box, level, centred[:3, 3])) @ centred
+    apart = np.linalg.norm((centred - as_stored)[:3, 3]) > 2 * shrink * box.voxel_size
+    comparison = replace(term, affine=centred).comparison(box, shrink)
+    plain_score, plain = max(
+        (refined(comparison, pose) for pose in [centred, *[as_stored] * int(apart)]), key=itemgetter(0)
+    )
+    found = [(_ADVANTAGE * plain_score, plain)]
+    centre = move_points(plain, fixed_centre)
+    for scale in [1.0] if kind == "rigid" or abs(np.log(size_ratio)) < 0.12 else [1.0, size_ratio]:
+        poses = [placed(_scaling(box, scale) @ turn, centre if scale == 1 else moving_centre) for turn in _turns(box)]
+        comparison = comparison if scale == 1 else replace(term, affine=poses[0]).comparison(box, shrink)
+        scores = np.array([_score(comparison, pose) for pose in poses])
+        # The first pose is upright. Unless another comes close to it, the plain start has covered this size.
+        finalists = [k for k in np.argsort(-scores)[:_FINALISTS] if scale != 1 or (k and scores[k] > 0.8 * scores[0])]
+        found += [refined(comparison, poses[k]) for k in finalists]
+    return max(found, key=itemgetter(0))[1]
 
 
 def _score(comparison: Comparison, affine: np.ndarray) -> float:
     views = View(np.eye(4)), View(affine)
     comparison.weigh(views)
-    return -comparison.compare(views)[0]
+    return -comparison.energy(views)
 
 
 def _scaling(box: Grid, scale: float) -> np.ndarray:

@@ -6,27 +6,27 @@ from .solver import Level
 
 PAIR_LEVELS: dict[str, Sequence[Level]] = {
     "fast": [Level(4, 20), Level(2, 15), Level(1, 5)],
-    "default": [Level(4, 30), Level(2, 30), Level(1, 20, stride=1.5)],
-    "accurate": [Level(4, 60), Level(2, 60), Level(1, 30), Level(1, 20, stride=1)],
+    "default": [Level(4, 30), Level(2, 30), Level(1, 25, stride=1.25, stiffness=0.9)],
+    "accurate": [Level(4, 40, stiffness=0.5), Level(2, 40, stiffness=0.5), Level(1, 30, stride=1.25, stiffness=0.45)],
 }
 
 # Each round goes on from the last one's velocities, so the early ones can stay coarse.
 ATLAS_ROUNDS: dict[str, list[Sequence[Level]]] = {
     "fast": [[Level(4, 20)], [Level(4, 10), Level(2, 15)], [Level(2, 10), Level(1, 6)]],
     "default": [
-        [Level(4, 25)],
-        [Level(4, 15), Level(2, 20)],
-        [Level(2, 20)],
-        [Level(2, 10), Level(1, 10)],
-        [Level(1, 10)],
+        [Level(4, 20)],
+        [Level(4, 10), Level(2, 15)],
+        [Level(2, 12)],
+        [Level(1, 8)],
+        [Level(1, 8)],
     ],
     "accurate": [
         [Level(4, 40)],
         [Level(4, 30), Level(2, 30)],
         [Level(2, 30)],
-        [Level(2, 30), Level(1, 20)],
-        [Level(1, 20)],
-        [Level(1, 15, stride=1)],
+        [Level(2, 20), Level(1, 10)],
+        [Level(1, 15, stride=1.5, stiffness=0.6)],
+        [Level(1, 15, stride=1.5, stiffness=0.6)],
     ],
 }
 # How often the last of those may run, while the template still changes.

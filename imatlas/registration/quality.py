@@ -8,7 +8,7 @@ from ..geometry import Image
 from ..kernels.sampling import sample_linear
 from .scan import Scan
 
-_POINTS = 100_000
+_POINTS = 20_000
 
 
 def quality(transform: Transform, fixed: Scan, moving: Scan) -> dict[str, float]:

@@ -39,11 +39,15 @@ class Term(Protocol):
 
 @dataclass(frozen=True, order=True)
 class Level:
-    """Its voxels are `shrink` times the box's, and the velocity has a node every `stride` of them."""
+    """Its voxels are `shrink` times the box's, and the velocity has a node every `stride` of them.
+
+    `stiffness` multiplies the user's.
+    """
 
     shrink: int
     iterations: int
     stride: float = 2
+    stiffness: float = 1
 
 
 def solve(
@@ -54,7 +58,9 @@ def solve(
     for level in _suited(levels, box, from_scratch=start is None):
         nodes = fourier_grid(box.scaled(level.shrink * level.stride), margin=3)
         velocity = Field.zero(nodes) if velocity is None else velocity.on(nodes)
-        energy = _descend([term.at_level(box, level.shrink, nodes) for term in terms], velocity, level, stiffness)
+        energy = _descend(
+            [term.at_level(box, level.shrink, nodes) for term in terms], velocity, level, stiffness * level.stiffness
+        )
         energy *= box.scaled(level.shrink).voxel_volume
     assert velocity is not None
     return velocity, energy
@@ -87,7 +93,7 @@ def _descend(terms: Sequence[LevelTerm], velocity: Field, level: Level, stiffnes
     behind, ahead, scratch, momentum = (np.zeros_like(steps) for _ in range(4))
     power, energy = np.zeros(nodes.shape, np.float32), 0.0
     for iteration, step in enumerate(np.linspace(_STEP, _LAST_STEP, level.iterations)):
-        squarings = max(squarings_for(velocity.longest_step() / 2 / _FLOW_STEP), 1)
+        squarings = max(squarings_for(float(np.abs(steps[::3, ::3]).max()) / 2 / _FLOW_STEP), 1)
         halves = [
             Field(flow(steps, time, squarings, out, scratch), nodes) for time, out in ((-0.5, behind), (0.5, ahead))
         ]

@@ -12,7 +12,6 @@ from ..io.tables import read_table
 from ..kernels.threads import together
 from . import page
 from .planes import Plane, deformed_grid, display_range, edges_of, grey, planes_through, side_by_side, tinted
-from .plots import BLUE, GREY, new_figure
 
 
 def write_atlas_report(atlas: StoredAtlas) -> None:
@@ -42,19 +41,22 @@ def _overview(atlas: StoredAtlas, template: Image) -> str:
 
 
 def _convergence(rounds: list[dict[str, Any]]) -> str:
-    figure, axes = new_figure(2)
-    names = [f"{number}\n{row['stage']}".replace("1/1", "full") for number, row in enumerate(rounds, 1)]
-    axes[0].plot(names, [100 * row["change"] for row in rounds], "o-", color=BLUE)
-    axes[0].axhline(100 * CONVERGED, color=GREY, linestyle=":")
-    axes[0].set(ylim=(0, None), ylabel="change of the template (%)", xlabel="round and resolution")
-    axes[1].bar(names, [row["recentring_mm"] for row in rounds], color=BLUE)
-    axes[1].set(ylabel="recentring (mm RMS)", xlabel="round and resolution")
+    largest = max(row["change"] for row in rounds) or 1
+    rows = [
+        {
+            "round": number,
+            "stage": "linear"
+            if row["stage"] == "linear"
+            else f"deformable, {row['stage']} resolution".replace("1/1", "full"),
+            "change of the template": page.Bar(row["change"] / largest, f"{row['change']:.1%}"),
+            "recentring (mm RMS)": row["recentring_mm"],
+        }
+        for number, row in enumerate(rounds, 1)
+    ]
     last = rounds[-1]["change"]
     verdict = "It has converged." if last <= CONVERGED else "It was still moving; --rounds gives it more."
     words = f"The last round changed the template by {100 * last:.2g}% of its RMS intensity. {verdict}"
-    return page.section(
-        "convergence", "Convergence", page.paragraph(words), page.plotted(figure, "Convergence by round")
-    )
+    return page.section("convergence", "Convergence", page.paragraph(words), page.table(rows))
 
 
 def _subjects(atlas: StoredAtlas, template: Image) -> str:

@@ -7,7 +7,7 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from importlib.resources import files
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from PIL import Image as Picture
 
@@ -17,7 +17,16 @@ _END = "<!-- end of sections -->"
 _SUBJECTS = "<!-- section subjects -->"
 
 
+class Bar(NamedTuple):
+    """A table cell that shows a share of its width."""
+
+    share: float
+    label: str
+
+
 def text(value: object) -> str:
+    if isinstance(value, Bar):
+        return f'<span class="bar" style="width: {16 * value.share:.2f}rem"></span> {text(value.label)}'
     if isinstance(value, float):
         return f"{value:.3g}"
     return html.escape(str(value))

@@ -1,8 +1,10 @@
 """imatlas against its peers, on pairs and atlases."""
 
 from collections.abc import Iterator
+from pathlib import Path
 
 import numpy as np
+import SimpleITK as sitk
 
 from .bench import Bench, Row
 from .scoring import score_atlas, score_pair
@@ -27,6 +29,11 @@ def atlases(bench: Bench) -> list[Row]:
     rows = []
     for name, count in ("oasis3d", 4), ("hippocampus", 20), ("oasis2d", 20):
         images, labels, case = bench.files(name)[:count], bench.data / name / "labels", bench.output / f"{name}-atlas"
+        if name == "oasis2d":
+            images, labels = (
+                _as_true_2d(images, case / "images"),
+                _as_true_2d(bench.files(name, "labels")[:count], case / "labels")[0].parent,
+            )
         runs = {
             "ants-atlas": bench.peer(case / "ants-atlas", "ants-atlas", images),
             "default": bench.ours(case / "default", "build", *images),
@@ -53,6 +60,16 @@ def _mean_over_pairs(bench: Bench, name: str, count: int, tool: str, linear: str
     rows = list(runs())
     means = {key: float(np.mean([row[key] for row in rows])) for key in rows[0]}
     return {"tool": _title(tool), **means, "folds": sum(row["folds"] for row in rows)}
+
+
+def _as_true_2d(files: list[Path], folder: Path) -> list[Path]:
+    """ANTs cannot register a slice that is stored as a volume, so both tools get plain 2D files."""
+    folder.mkdir(parents=True, exist_ok=True)
+    for file in files:
+        sitk.WriteImage(
+            sitk.GetImageFromArray(sitk.GetArrayFromImage(sitk.ReadImage(str(file)))[0]), str(folder / file.name)
+        )
+    return [folder / file.name for file in files]
 
 
 def _title(tool: str) -> str:
