@@ -11,12 +11,29 @@ from .errors import InputError, InputWarning, SubjectError
 if TYPE_CHECKING:
     from .workflows.apply import apply
     from .workflows.build import build
+    from .workflows.compare import compare
     from .workflows.demo import demo
+    from .workflows.pga import pga
+    from .workflows.project import project
     from .workflows.register import register
     from .workflows.result import Result
+    from .workflows.sample import sample
 
 __version__ = "0.1.0"
-__all__ = ["InputError", "InputWarning", "Result", "SubjectError", "apply", "build", "demo", "register"]
+__all__ = [
+    "InputError",
+    "InputWarning",
+    "Result",
+    "SubjectError",
+    "apply",
+    "build",
+    "compare",
+    "demo",
+    "pga",
+    "project",
+    "register",
+    "sample",
+]
 
 
 def __getattr__(name: str) -> Any:

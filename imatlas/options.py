@@ -11,6 +11,7 @@ Metric = Literal["lncc", "ssd", "mi"]
 Linear = Literal["none", "rigid", "similarity", "affine"]
 Average = Literal["mean", "robust"]
 Logarithm = Literal["bch", "exact"]
+InnerProduct = Literal["l2", "v"]
 Space = Literal["fixed", "moving"]
 Interpolation = Literal["nearest", "linear", "cubic"]
 

@@ -10,10 +10,19 @@ import typer
 
 from .. import __version__
 from ..errors import InputError, SubjectError
-from . import apply, build, demo, register
+from . import apply, build, compare, demo, pga, project, register, sample
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
-for command in register.register, build.build, apply.apply, demo.demo:
+for command in (
+    register.register,
+    build.build,
+    apply.apply,
+    pga.pga,
+    sample.sample,
+    project.project,
+    compare.compare,
+    demo.demo,
+):
     app.command()(command)
 
 

@@ -7,7 +7,7 @@ import sys
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Option
+from typer import Argument, Option
 
 from .. import options
 
@@ -23,6 +23,12 @@ ChannelWeights = Annotated[
 ]
 N4 = Annotated[bool, Option("--n4", help="Correct the bias field first.")]
 MatchHistograms = Annotated[bool, Option("--match-histograms", help="Match the intensity histograms first.")]
+Atlas = Annotated[Path, Argument(help="An atlas folder.")]
+By = Annotated[str, Option(metavar="COLUMN", help="The column to test: two groups, or numbers.")]
+Covariates = Annotated[
+    list[str] | None, Option("--covariate", metavar="COLUMN", help="A column to adjust for; repeatable.")
+]
+Seed = Annotated[int, Option(help="The same seed gives the same result.")]
 Threads = Annotated[int | None, Option(help="Threads in all.  [default: every core]")]
 Quiet = Annotated[bool, Option("--quiet", "-q", help="Print only warnings and errors.")]
 Json = Annotated[bool, Option("--json", help="Print the result as JSON on stdout.")]
@@ -39,7 +45,7 @@ def run(workflow: str, arguments: dict[str, Any]) -> None:
     elif not arguments["quiet"]:
         for name, value in summary.items():
             print(f"{name.replace('_', ' ')}: {_shown(value)}")
-        report = output / "report.html"
+        report = (output.parent if workflow == "pga" else output) / "report.html"
         print(f"Wrote {output}" + (f". Open {report}" if is_folder and report.exists() else ""))
 
 

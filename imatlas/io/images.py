@@ -120,7 +120,7 @@ def to_nifti(image: Image, *, intent: str | None = None, seconds_apart: float | 
     if seconds_apart and values.ndim == 4:
         nifti.header["pixdim"][4] = seconds_apart
     if intent:
-        nifti.header.set_intent(intent)
+        nifti.header.set_intent(intent, (grid.ndim,) if intent == "symmetric matrix" else ())
     return nifti
 
 

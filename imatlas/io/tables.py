@@ -130,10 +130,13 @@ def read_table(source: PathLike, required: Collection[str]) -> Table:
     )
 
 
-def write_table(path: Path, rows: Iterable[Mapping[str, object]], delimiter: str = "\t") -> None:
+def write_table(
+    path: Path, rows: Iterable[Mapping[str, object]], delimiter: str = "\t", columns: Iterable[str] = ()
+) -> None:
+    """`columns` is needed only where there may be no rows."""
     rows = list(rows)
     text = io.StringIO()
-    writer = csv.DictWriter(text, list(rows[0]), delimiter=delimiter, lineterminator="\n")
+    writer = csv.DictWriter(text, list(columns or rows[0]), delimiter=delimiter, lineterminator="\n")
     writer.writeheader()
     writer.writerows({name: _cell(value) for name, value in row.items()} for row in rows)
     write_text(path, text.getvalue())

@@ -16,6 +16,8 @@ from .images import write_image
 from .itk import read_affine, read_warp, write_affine, write_warp
 
 RECORD = "transform.json"
+# The files that only some transform folders have, and that a new result must not inherit.
+RESULTS = "velocity.nii.gz", "warped.*", "labels.nii.gz", "scores.tsv", "report.html"
 
 
 def grid_record(grid: Grid) -> dict[str, Any]:
@@ -28,7 +30,7 @@ def grid_from_record(record: dict[str, Any]) -> Grid:
 
 def write_transform(folder: Path, transform: Transform, warped: Image | None, details: dict[str, Any]) -> None:
     """`details` joins the record: inputs, options and quality figures."""
-    with replacing_folder(folder, RECORD, outdated=["velocity.nii.gz", "warped.nii.gz"]) as staging:
+    with replacing_folder(folder, RECORD, outdated=RESULTS) as staging:
         write_transform_files(staging, transform, warped, details)
 
 

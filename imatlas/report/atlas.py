@@ -9,9 +9,10 @@ from ..diffeo.group import exp
 from ..geometry import Image
 from ..io.images import read_image
 from ..io.tables import read_table
+from ..io.transform_folder import StoredTransform
 from ..kernels.threads import together
 from . import page
-from .planes import Plane, deformed_grid, display_range, edges_of, grey, planes_through, side_by_side, tinted
+from .planes import deformed_grid, display_range, edges_of, grey, planes_through, side_by_side, tinted
 
 
 def write_atlas_report(atlas: StoredAtlas) -> None:
@@ -60,36 +61,37 @@ def _convergence(rounds: list[dict[str, Any]]) -> str:
 
 
 def _subjects(atlas: StoredAtlas, template: Image) -> str:
-    planes = planes_through(template, 250)
-    edges = [edges_of(plane.of(template)) for plane in planes]
-    table = read_table(atlas.folder / "subjects.tsv", ["subject"])
-    reasons = dict(zip(atlas.ids, table.cells("outlier_reason"), strict=True))
-    order = sorted(atlas.record["subjects"], key=lambda member: reasons[member["id"]] == "n/a")
-    cards = together(
-        [functools.partial(_card, atlas, member, reasons[member["id"]], planes, edges) for member in order]
+    cards = SubjectCards(template)
+    reasons = read_table(atlas.folder / "subjects.tsv", ["subject"]).cells("outlier_reason")
+    members = sorted(zip(atlas.record["subjects"], reasons, strict=True), key=lambda entry: entry[1] == "n/a")
+    drawn = together(
+        [functools.partial(cards.card, atlas.subject(m["id"]), m["name"], reason) for m, reason in members]
     )
-    words = (
-        "Each subject in template space, under the template's edges in orange; then its deformation. "
-        "Flagged subjects come first."
-    )
-    return page.section("subjects", "Subjects", page.paragraph(words), *cards)
+    return page.section("subjects", "Subjects", page.paragraph(f"{cards.LEGEND} Flagged subjects come first."), *drawn)
 
 
-def _card(atlas: StoredAtlas, member: dict[str, str], reason: str, planes: list[Plane], edges: list[Any]) -> str:
-    stored = atlas.subject(member["id"])
-    warped, figures = read_image(stored.folder / "warped.nii.gz"), stored.record["quality"]
-    limits = display_range(warped.values)
-    views = [grey(plane.of(warped), limits) for plane in planes]
-    overlays = [tinted(view, opacity) for view, opacity in zip(views, edges, strict=True)]
-    picture = side_by_side([*overlays, deformed_grid(planes[-1], exp(stored.velocity()), views[-1])])
-    facts = {
-        "Correlation": figures["correlation"],
-        "Jacobian": f"{figures['min_jacobian']:.2g} to {figures['max_jacobian']:.3g}",
-        "SD of log J": figures["sd_log_jacobian"],
-        "RMS displacement": f"{figures['rms_displacement_mm']:.3g} mm",
-        "Size against template": figures["volume_scale"],
-        "Outlier": "no" if reason == "n/a" else "yes",
-    }
-    flag = "" if reason == "n/a" else page.paragraph(f"Outlier: {reason}.", "flag")
-    overlay = page.embedded(picture, f"Overlay and deformed grid of {member['name']}")
-    return f"<article><h3>{page.text(member['name'])}</h3>{flag}{page.facts(facts)}{overlay}</article>"
+class SubjectCards:
+    LEGEND = "The scan in template space, under the template's edges in orange; then its deformation."
+
+    def __init__(self, template: Image) -> None:
+        self._planes = planes_through(template, 280)
+        self._edges = [edges_of(plane.of(template)) for plane in self._planes]
+
+    def card(self, stored: StoredTransform, name: str, outlier_reason: str | None = None) -> str:
+        warped, figures = read_image(stored.folder / "warped.nii.gz"), stored.record["quality"]
+        limits = display_range(warped.values)
+        views = [grey(plane.of(warped), limits) for plane in self._planes]
+        overlays = [tinted(view, opacity) for view, opacity in zip(views, self._edges, strict=True)]
+        picture = side_by_side([*overlays, deformed_grid(self._planes[-1], exp(stored.velocity()), views[-1])])
+        flagged = outlier_reason not in (None, "n/a")
+        facts = {
+            "Correlation": figures["correlation"],
+            "Jacobian": f"{figures['min_jacobian']:.2g} to {figures['max_jacobian']:.3g}",
+            "SD of log J": figures["sd_log_jacobian"],
+            "RMS displacement": f"{figures['rms_displacement_mm']:.3g} mm",
+            "Size against template": figures["volume_scale"],
+            **({"Outlier": "yes" if flagged else "no"} if outlier_reason else {}),
+        }
+        flag = page.paragraph(f"Outlier: {outlier_reason}.", "flag") if flagged else ""
+        overlay = page.embedded(picture, f"Overlay and deformed grid of {name}")
+        return f"<article><h3>{page.text(name)}</h3>{flag}{page.facts(facts)}{overlay}</article>"

@@ -49,6 +49,15 @@ def captioned(content: str, caption: str) -> str:
     return f"<figure>{content}<figcaption>{text(caption)}</figcaption></figure>"
 
 
+def slider(frames: Sequence[str], caption: str) -> str:
+    """One of several pictures at a time, the middle one first."""
+    control = f'<input type="range" max="{len(frames) - 1}" value="{len(frames) // 2}" aria-label="{text(caption)}">'
+    return (
+        f'<figure class="frames">{"".join(frames)}{control}<figcaption>{text(caption)}: '
+        "<output></output></figcaption></figure>"
+    )
+
+
 def row(parts: Iterable[str]) -> str:
     return f'<div class="row">{"".join(parts)}</div>'
 

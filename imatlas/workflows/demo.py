@@ -10,6 +10,7 @@ from ..progress import log
 from ..report import page
 from .build import build
 from .common import running
+from .pga import pga
 from .result import Result
 from .simulation import simulate_cohort
 
@@ -25,7 +26,7 @@ def demo(
     threads: int | None = None,
     quiet: bool = False,
 ) -> Result:
-    """Simulate a cohort in `output`/cohort, and build its atlas in `output`/atlas, which is the result."""
+    """Simulate a cohort in `output`/cohort, and build its atlas and modes in `output`/atlas, which is the result."""
     check_positive("resolution", resolution)
     if subjects < 3 or not 0.5 <= resolution <= 8:
         raise InputError("The demo needs at least 3 subjects, and a resolution from 0.5 to 8 mm.")
@@ -34,7 +35,9 @@ def demo(
     with running(threads, quiet):
         log.info(_NOTICE)
         write_record(folder / _RECORD, {"notice": _NOTICE})
-        result = build(simulate_cohort(folder / "cohort", subjects, resolution), folder / "atlas")
+        table = simulate_cohort(folder / "cohort", subjects, resolution)
+        result = build(table, folder / "atlas")
+        pga(result, table=table, by="age")
         page.put_section(
             result.folder / REPORT,
             "simulated",

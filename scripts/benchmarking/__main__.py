@@ -6,6 +6,7 @@ from pathlib import Path
 
 from . import comparisons, kernels, scaling
 from .bench import Bench
+from .statistics import statistics
 from .tables import hardware, markdown, plot_pairs
 
 PARTS = {
@@ -14,6 +15,8 @@ PARTS = {
     "atlases": comparisons.atlases,
     "threads": scaling.threads,
     "voxels": scaling.voxels,
+    "subjects": scaling.subjects,
+    "statistics": statistics,
     "start": scaling.start,
     "kernels": kernels.kernels,
 }

@@ -8,7 +8,7 @@ from typing import Any
 
 from environment import environment
 
-from .measure import measure
+from .measure import measure, run_timed
 
 Row = dict[str, Any]
 THREADS = 2
@@ -29,6 +29,10 @@ class Bench:
 
     def ours(self, folder: Path, *words: object, threads: int = THREADS) -> Row:
         return measure([sys.executable, "-m", "imatlas", *words, "-o", folder, "--threads", threads, "--quiet"], folder)
+
+    def in_place(self, *words: object) -> Row:
+        """For a command that has no output folder."""
+        return run_timed([sys.executable, "-m", "imatlas", *words, "--threads", THREADS, "--quiet"])
 
     def peer(self, folder: Path, tool: str, images: Sequence[Path]) -> Row:
         python = self.peers_python or environment(self.output / "peers", "antspyx", "picsl_greedy", "simpleitk")

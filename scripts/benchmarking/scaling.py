@@ -42,6 +42,22 @@ def voxels(bench: Bench) -> list[Row]:
     return with_growth(rows)
 
 
+def subjects(bench: Bench) -> list[Row]:
+    """13 and 130 hippocampi, one at a time."""
+    builds, analyses = [], []
+    for count in 13, 130:
+        folder = bench.output / "subjects" / str(count)
+        builds.append(
+            {
+                "command": "build --jobs 1",
+                "subjects": count,
+                **bench.ours(folder, "build", *bench.files("hippocampus")[:count], "--jobs", 1),
+            }
+        )
+        analyses.append({"command": "pga", "subjects": count, **bench.in_place("pga", folder)})
+    return with_growth(builds) + with_growth(analyses)
+
+
 def with_growth(rows: list[Row]) -> list[Row]:
     """Each row's cost as a multiple of the row before."""
     return rows[:1] + [

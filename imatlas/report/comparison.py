@@ -1,0 +1,56 @@
+"""The report of `compare`."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..atlas.folder import TEMPLATE, StoredAtlas
+from ..geometry import Image
+from ..io.images import read_image
+from ..stats.morphometry import SIGNIFICANCE
+from . import page
+from .overlays import overlay, signed_scale
+from .planes import planes_through
+
+
+def write_comparison_report(
+    path: Path,
+    atlas: StoredAtlas,
+    t: Image,
+    p_fwe: np.ndarray,
+    clusters: list[dict[str, Any]],
+    modes: list[dict[str, Any]],
+    summary: dict[str, Any],
+    options: dict[str, Any],
+) -> None:
+    template = read_image(atlas.folder / TEMPLATE)
+    strength = np.abs(t.values)
+    planes = planes_through(
+        template, 340, t.grid.to_world(np.array(np.unravel_index(strength.argmax(), strength.shape)))
+    )
+    opacity = Image(np.where(p_fwe <= SIGNIFICANCE, 1, 0.45 * strength / (strength.max() or 1)), t.grid)
+    facts = {
+        "Subjects": summary["subjects"],
+        "Positive t": summary["positive_t"],
+        "Covariates": ", ".join(options["covariates"]) or "none",
+        "Global size": "included" if options["global_size"] else "removed",
+        "Smoothing": f"{options['fwhm']:.3g} mm FWHM",
+        "Permutations": options["permutations"],
+    }
+    verdict = f"{summary['significant_voxels']:,} voxels differ" if clusters else "No voxel differs"
+    words = (
+        f"{verdict} significantly, at a family-wise p ≤ {SIGNIFICANCE}; "
+        f"the smallest is {summary['smallest_p_fwe']:.2g}. "
+        "The planes pass through the largest |t|. Significant voxels are solid and the rest are faint."
+    )
+    picture = overlay(template, planes, t, opacity, signed_scale(float(strength.max())), "t")
+    tables = [page.table(clusters[:50])] if clusters else []
+    sections = [page.section("morphometry", "Local size", page.facts(facts), page.paragraph(words), picture, *tables)]
+    if modes:
+        joint = (
+            f"On the first {summary['scores_k']} modes together, T² = {summary['scores_t2']:.3g}, p = "
+            f"{summary['scores_p']:.2g}."
+        )
+        sections.append(page.section("scores", "Modes of variation", page.paragraph(joint), page.table(modes)))
+    page.write_page(path, f"Anatomy by {options['by']}", sections)

@@ -1,0 +1,93 @@
+"""The report's section on principal geodesics."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..atlas.folder import TEMPLATE
+from ..diffeo.group import exp
+from ..geometry import Image
+from ..io.images import read_image
+from ..io.tables import as_number, is_missing
+from ..stats.model import Model
+from ..stats.tangent import anatomy
+from . import page
+from .overlays import magnitude_scale, overlay
+from .planes import display_range, grey, planes_through, side_by_side
+from .plots import BLUE, GREY, new_figure
+
+_MODES_SHOWN = 6
+SDS = range(-3, 4)
+
+
+@dataclass(frozen=True)
+class Colouring:
+    column: str
+    cells: dict[str, str]
+
+
+def modes_section(model: Model, colouring: Colouring | None) -> str:
+    summary, shares = model.summary, model.variance_fractions()
+    facts = {
+        "Inner product": {"l2": "L² inside the anatomy", "v": "V"}[summary["inner_product"]],
+        "Modes kept": model.modes,
+        "Variance explained": f"{summary['variance_explained']:.0%}",
+        "Bias (mean over SD)": summary["bias"],
+    }
+    figure, (scree, scatter) = new_figure(2, height=3.4)
+    numbers = np.arange(1, len(shares) + 1)
+    scree.bar(numbers, 100 * shares, color=BLUE, label="each")
+    scree.plot(numbers, 100 * shares.cumsum(), ".-", color=GREY, label="cumulative")
+    scree.set(xlabel="mode", ylabel="variance (%)")
+    scree.locator_params(axis="x", integer=True)
+    scree.legend(frameon=False)
+    plot_scores(scatter, model, colouring)
+    return page.section(
+        "modes",
+        "Modes of variation",
+        page.facts(facts),
+        page.plotted(figure, "Scree plot and scores"),
+        *_pictures(model, shares),
+    )
+
+
+def plot_scores(axis: Any, model: Model, colouring: Colouring | None = None) -> None:
+    scores = np.pad(model.scores(), [(0, 0), (0, 1)])[:, :2]
+    axis.set(xlabel="mode 1 (SD)", ylabel="mode 2 (SD)")
+    cells = np.array([colouring.cells.get(id, "") if colouring else "" for id in model.space.atlas.ids])
+    known = np.array([not is_missing(cell) for cell in cells])
+    axis.scatter(*scores[~known].T, s=18, color=GREY if colouring else BLUE)
+    if not colouring or not known.any():
+        return
+    groups, title = sorted(set(cells[known])), colouring.column.replace("$", r"\$")
+    if len(groups) > 2 and all(as_number(group) is not None for group in groups):
+        axis.figure.colorbar(axis.scatter(*scores[known].T, s=22, c=list(map(as_number, cells[known]))), label=title)
+        return
+    for group in groups:
+        axis.scatter(*scores[cells == group].T, s=22, label=group.replace("$", r"\$"))
+    if len(groups) <= 10:
+        axis.legend(title=title, loc="center left", bbox_to_anchor=(1, 0.5), frameon=False)
+
+
+def _pictures(model: Model, shares: np.ndarray) -> list[str]:
+    template = read_image(model.space.atlas.folder / TEMPLATE)
+    planes, limits = planes_through(template, 300), display_range(template.values)
+    rms, inside = read_image(model.folder / "rms.nii.gz"), anatomy(model.space.template.scan)
+    scale = magnitude_scale(np.percentile(rms.on(inside.grid).values[inside.values], 99))
+    variability = overlay(
+        template, planes, rms, Image(inside.values * np.float32(0.75), inside.grid), scale, "RMS variability (mm)"
+    )
+    sliders = []
+    for index, share in enumerate(shares[:_MODES_SHOWN]):
+        velocity, frames = model.space.velocity(model.mode(index)), []
+        for sds in SDS:
+            back = exp(velocity, time=-sds)
+            panels = [grey(plane.of(template, plane.points + back.at(plane.points)), limits) for plane in planes]
+            frames.append(page.embedded(side_by_side(panels), f"{sds:+} SD"))
+        sliders.append(page.slider(frames, f"Mode {index + 1}, {share:.0%} of the variance"))
+    return [
+        variability,
+        page.paragraph("Drag a slider to move the template along a mode, from −3 to +3 SD."),
+        page.row(sliders),
+    ]

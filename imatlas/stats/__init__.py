@@ -1,0 +1,1 @@
+"""Statistics of a population: modes of variation, variability maps and group tests."""

@@ -1,0 +1,54 @@
+"""Model how an atlas's population varies."""
+
+from ..atlas.folder import REPORT, StoredAtlas, locked
+from ..errors import InputError
+from ..io.files import PathLike, check_writable
+from ..io.tables import read_table
+from ..options import InnerProduct, check_choice, check_positive
+from ..report import page
+from ..report.modes import Colouring, modes_section
+from ..stats.design import atlas_ids
+from ..stats.model import fit_model
+from ..stats.tangent import VelocitySpace
+from .common import running
+from .result import Result
+
+
+def pga(
+    atlas: PathLike,
+    *,
+    modes: int | None = None,
+    variance: float | None = None,
+    inner_product: InnerProduct | None = None,
+    table: PathLike | None = None,
+    by: str | None = None,
+    threads: int | None = None,
+    quiet: bool = False,
+) -> Result:
+    """Principal geodesic analysis of an atlas: writes its `pga` folder and adds to its report.
+
+    It keeps `modes` modes, or enough for the share `variance`; by default up to 20. The inner product is
+    "l2" inside the anatomy, the default, or "v". The column `by` of `table` colours the plot of the scores.
+    """
+    check_choice("inner_product", inner_product or "l2", InnerProduct)
+    check_positive("modes", modes)
+    if variance is not None and (modes is not None or not 0 < variance <= 1):
+        raise InputError("Give either a number of modes, or a share of the variance above 0 and at most 1.")
+    if (table is None) != (by is None):
+        raise InputError("Colouring the scores needs both a table and its column: --table and --by.")
+    stored = StoredAtlas.open(atlas)
+    check_writable(stored.folder)
+    count = len(stored.ids)
+    if count < 3 or (modes or 0) >= count:
+        needed = max(3, (modes or 0) + 1)
+        raise InputError(
+            f"{atlas}: too few subjects: it has {count}, and this needs {needed}. Add subjects, or ask for fewer modes."
+        )
+    colouring = None
+    if table is not None and by is not None:
+        cells = read_table(table, ["subject"])
+        colouring = Colouring(by, dict(zip(atlas_ids(cells, stored), cells.cells(by), strict=True)))
+    with running(threads, quiet), locked(stored.folder):
+        model = fit_model(VelocitySpace(stored, inner_product), modes, variance)
+        page.put_section(stored.folder / REPORT, "modes", modes_section(model, colouring))
+    return Result(model.folder, model.summary)

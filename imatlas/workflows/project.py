@@ -1,0 +1,90 @@
+"""Place a new scan in an existing atlas."""
+
+from collections.abc import Sequence
+from dataclasses import asdict
+from pathlib import Path
+
+from ..atlas.folder import LABELS, REPORT, TEMPLATE, StoredAtlas
+from ..errors import InputError, warn
+from ..io.files import PathLike, check_output_folder, replacing_folder
+from ..io.images import ImageSource, read_labels, write_image
+from ..io.subject import check_comparable, read_subject
+from ..io.tables import write_table
+from ..io.transform_folder import RECORD, RESULTS, write_transform_files
+from ..progress import log
+from ..registration.pair import aligned_term
+from ..registration.presets import PAIR_LEVELS
+from ..registration.quality import quality
+from ..registration.scan import prepare
+from ..registration.solver import solve
+from ..report.projection import write_projection_report
+from ..stats.model import Model, by_mode, has_model
+from .common import as_list, running
+from .result import Result
+
+
+def project(
+    atlas: PathLike,
+    image: ImageSource,
+    output: PathLike,
+    *,
+    mask: ImageSource | None = None,
+    channels: Sequence[ImageSource] | None = None,
+    threads: int | None = None,
+    quiet: bool = False,
+) -> Result:
+    """Register a scan to an atlas with the atlas's own settings, and write a transform folder.
+
+    The folder also gets the atlas's labels on the scan's grid, and `scores.tsv`. The summary adds to the
+    quality figures the `scores` in SDs, their `mahalanobis` distance, and the `residual` that no mode explains.
+    """
+    stored, folder = StoredAtlas.open(atlas), Path(output)
+    check_output_folder(folder, RECORD)
+    tuning, sources = stored.tuning, [image, *as_list(channels)]
+    if len(sources) != len(tuning.channel_weights):
+        raise InputError(
+            f"{atlas} was built from {len(tuning.channel_weights)} channels, and {len(sources)} were given. "
+            "Match them with --channel."
+        )
+    with running(threads, quiet):
+        images = read_subject(sources, mask)
+        check_comparable(
+            [(str(stored.folder / TEMPLATE), stored.grid), (images.name, images.grid)], aligned=tuning.linear == "none"
+        )
+        model = Model.open(stored) if has_model(stored) else None
+        if model is None:
+            warn(f"{atlas} has no modes, so there will be no scores. Run `imatlas pga` on it to get them.")
+        template = model.space.template if model else stored.template()
+        log.info("Registering to the template")
+        scan = prepare(images.channels, images.mask, n4=tuning.n4)
+        term = aligned_term(template.scan, scan, tuning)
+        velocity = template.domain.finished(
+            solve([term], template.domain.box, PAIR_LEVELS[tuning.preset], tuning.stiffness)[0]
+        )
+        transform = template.domain.transform(velocity, term.affine, stored.grid, images.grid)
+        figures = quality(transform, template.scan, scan)
+        summary: dict[str, object] = dict(figures)
+        with replacing_folder(folder, RECORD, outdated=RESULTS) as staging:
+            if model and transform.velocity:
+                scores, distances = model.project(transform.velocity.on(model.space.grid).steps)
+                summary |= {**distances, "scores": scores.tolist()}
+                write_table(
+                    staging / "scores.tsv",
+                    [{"subject": Path(images.name).name.split(".")[0], **by_mode(scores), **distances}],
+                )
+            if (stored.folder / LABELS).exists():
+                write_image(
+                    staging / "labels.nii.gz",
+                    transform.backward.pull(read_labels(stored.folder / LABELS), images.grid, "nearest"),
+                )
+            details = {
+                "fixed": str(stored.folder / TEMPLATE),
+                "moving": images.name,
+                "options": asdict(tuning),
+                "quality": figures,
+            }
+            write_transform_files(
+                staging, transform, transform.forward.pull(images.channels[0].finite(), stored.grid), details
+            )
+            write_projection_report(staging / REPORT, stored, images.name, summary, model)
+    return Result(folder, summary)
