@@ -12,12 +12,16 @@ if TYPE_CHECKING:
     from .workflows.apply import apply
     from .workflows.build import build
     from .workflows.compare import compare
+    from .workflows.curves_build import curves_build
+    from .workflows.curves_distances import curves_distances
+    from .workflows.curves_match import curves_match
     from .workflows.demo import demo
     from .workflows.pga import pga
     from .workflows.project import project
     from .workflows.register import register
     from .workflows.result import Result
     from .workflows.sample import sample
+    from .workflows.shoot import shoot
 
 __version__ = "0.1.0"
 __all__ = [
@@ -28,11 +32,15 @@ __all__ = [
     "apply",
     "build",
     "compare",
+    "curves_build",
+    "curves_distances",
+    "curves_match",
     "demo",
     "pga",
     "project",
     "register",
     "sample",
+    "shoot",
 ]
 
 

@@ -12,6 +12,10 @@ Linear = Literal["none", "rigid", "similarity", "affine"]
 Average = Literal["mean", "robust"]
 Logarithm = Literal["bch", "exact"]
 InnerProduct = Literal["l2", "v"]
+CurveModel = Literal["grid", "momenta"]
+ShapeMetric = Literal["current", "varifold", "landmark"]
+Kernel = Literal["gaussian", "cauchy"]
+ShapeDistance = Literal["geodesic", "kernel"]
 Space = Literal["fixed", "moving"]
 Interpolation = Literal["nearest", "linear", "cubic"]
 
@@ -37,12 +41,14 @@ class Tuning:
     channel_weights: tuple[float, ...] = (1.0,)
     n4: bool = False
     match_histograms: bool = False
+    curve_weight: float = 1.0
 
     def __post_init__(self) -> None:
         check_choice("preset", self.preset, Preset)
         check_choice("metric", self.metric, Metric)
         check_choice("linear", self.linear, Linear)
         check_positive("stiffness", self.stiffness)
+        check_positive("curve_weight", self.curve_weight, or_zero=True)
         for weight in self.channel_weights:
             check_positive("a channel weight", weight, or_zero=True)
         check_positive("the sum of the channel weights", sum(self.channel_weights))
@@ -65,3 +71,24 @@ class Averaging:
         check_positive("sharpen", self.sharpen, or_zero=True)
         check_positive("resolution", self.resolution)
         check_positive("rounds", self.rounds)
+
+
+@dataclass(frozen=True)
+class CurveTuning:
+    """How two shapes are matched. The widths are λ_V and λ_W in mm; None follows the shapes' size."""
+
+    model: CurveModel = "grid"
+    metric: ShapeMetric = "varifold"
+    kernel: Kernel = "gaussian"
+    linear: Linear = "similarity"
+    stiffness: float = 1.0
+    deformation_width: float | None = None
+    match_width: float | None = None
+
+    def __post_init__(self) -> None:
+        check_choice("model", self.model, CurveModel)
+        check_choice("metric", self.metric, ShapeMetric)
+        check_choice("kernel", self.kernel, Kernel)
+        check_choice("linear", self.linear, Linear)
+        for name in "stiffness", "deformation_width", "match_width":
+            check_positive(name, getattr(self, name))

@@ -75,6 +75,8 @@ def _claim(folder: Path, runner: Runner, options: dict[str, Any], members: list[
         record: dict[str, Any] = {"complete": False, "options": options, "building": members}
     else:
         record = read_record(folder / RECORD, "build")
+        if "template_shape" in record:
+            raise InputError(f"{folder}: this folder holds an atlas of shapes. Choose a new or empty folder.")
         _check_options(folder, record["options"], options)
         if record["complete"] and record["subjects"] == members:
             if record.pop("building", None):

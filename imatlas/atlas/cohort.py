@@ -26,6 +26,7 @@ class Subject:
     channels: tuple[ImageSource, ...]
     mask: ImageSource | None = None
     labels: ImageSource | None = None
+    curves: Path | None = None
 
 
 def safe_ids(names: Sequence[str]) -> list[str]:
@@ -133,13 +134,14 @@ def _from_table(table: Table) -> list[Subject]:
     more = [
         column
         for column, cells in table.columns.items()
-        if _MORE_CHANNELS.fullmatch(column) or (column not in ("image", "mask", "labels") and all(map(is_image, cells)))
+        if _MORE_CHANNELS.fullmatch(column)
+        or (column not in ("image", "curves", "mesh", "map") and all(map(is_image, cells)))
         if any(map(is_image, cells)) and not re.search("mask|label|seg", column)
     ]
     channels = zip(*(required_paths(table, column) for column in ("image", *more)), strict=True)
     extras = [
         [path and path.absolute() for path in table.paths(column)] if column in table else [None] * len(names)
-        for column in ("mask", "labels")
+        for column in ("mask", "labels", "curves")
     ]
     return [Subject(*row) for row in zip(safe_ids(names), names, channels, *extras, strict=True)]
 

@@ -65,11 +65,9 @@ def finish(runner: Runner, folder: Path, number: int, template: Template, grids:
 
 
 def _template_grid(template: Template, shared: Grid | None) -> Grid:
-    box = template.scan.grid
     if shared:
         return shared.around(np.concatenate([shared.corners, template.scan.outline()]))
-    # Files keep a slice's flat axis last.
-    return box.reordered([1, 2, 0], [False] * 3) if box.is_slice else box
+    return template.scan.grid.stored()
 
 
 def _write_subject(job: Job, subject: Subject, out: Path, number: int, folder: Path, grid: Grid) -> None:

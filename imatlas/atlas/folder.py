@@ -10,9 +10,10 @@ import numpy as np
 from filelock import FileLock, Timeout
 
 from ..errors import InputError
-from ..geometry import Grid, Image
+from ..geometry import Curves, Grid, Image, Shape
 from ..io.files import PathLike, read_record
 from ..io.images import read_image, write_image
+from ..io.shapes import read_shape, write_shape
 from ..io.transform_folder import StoredTransform, grid_from_record
 from ..options import Tuning
 from ..registration.scan import Scan
@@ -23,6 +24,7 @@ TEMPLATE = "template.nii.gz"
 LINEAR_AVERAGE = "linear_average.nii.gz"
 LABELS = "template_dseg.nii.gz"
 COVERAGE = "template_coverage.nii.gz"
+CURVES = "template.csv"
 REPORT = "report.html"
 
 
@@ -58,6 +60,11 @@ class StoredAtlas:
     def subject(self, id: str) -> StoredTransform:
         return StoredTransform.open(self.folder / "subjects" / id)
 
+    def shape(self) -> Shape | None:
+        """The mean curves or mesh, if the atlas has any."""
+        path = self.folder / self.record.get("template_shape", CURVES)
+        return read_shape(path) if path.exists() else None
+
     def template(self) -> Template:
         """As the last round left it."""
         box, ranges = grid_from_record(self.record["box"]), tuple(map(tuple, self.record["intensity_ranges"]))
@@ -70,7 +77,12 @@ class StoredAtlas:
         channels = tuple(in_box(template_name(index), *limits) for index, limits in enumerate(ranges))
         weight = in_box(COVERAGE) if (self.folder / COVERAGE).exists() else None
         mirror = self.record["mirror"]
-        return Template(Scan(channels, weight, box, ranges), mirror and np.array(mirror), self.record["rounds"])
+        shape = self.shape()
+        return Template(
+            Scan(channels, weight, box, ranges, shape if isinstance(shape, Curves) else None),
+            mirror and np.array(mirror),
+            self.record["rounds"],
+        )
 
 
 def template_name(channel: int) -> str:
@@ -88,6 +100,8 @@ def write_channel(path: Path, scan: Scan, channel: int, grid: Grid) -> None:
 def write_template(folder: Path, scan: Scan, grid: Grid) -> None:
     for channel in range(len(scan.channels)):
         write_channel(folder / template_name(channel), scan, channel, grid)
+    if scan.curves:
+        write_shape(folder / CURVES, scan.curves)
     if scan.weight is None:
         (folder / COVERAGE).unlink(missing_ok=True)
     else:

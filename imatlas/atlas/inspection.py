@@ -8,8 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..errors import InputError
-from ..geometry import Grid
+from ..geometry import Curves, Grid
 from ..io.images import read_labels
+from ..io.shapes import read_shape_in
 from ..io.subject import check_comparable, read_subject
 from ..kernels.threads import together
 from ..progress import counting
@@ -50,4 +51,17 @@ def inspect_subject(subject: Subject) -> Inspection:
                 repr((image.grid.shape, image.values.dtype.str)).encode() + image.grid.voxel_to_world.tobytes()
             )
             digest.update(np.ascontiguousarray(image.values.T).data)
+    if curves := subject_curves(subject, images.grid):
+        digest.update(repr((curves.labels, curves.starts.tolist())).encode() + curves.points.tobytes())
     return Inspection(images.name, images.grid, digest.hexdigest()[:32])
+
+
+def subject_curves(subject: Subject, grid: Grid) -> Curves | None:
+    if subject.curves is None:
+        return None
+    shape = read_shape_in(subject.curves, grid)
+    if not isinstance(shape, Curves):
+        raise InputError(
+            f"{subject.curves}: beside images an atlas takes curves or points, not a mesh. Use `imatlas curves build`."
+        )
+    return shape

@@ -20,14 +20,14 @@ def outlier_reasons(qualities: Sequence[dict[str, float]]) -> list[str]:
     correlation, size = column("correlation"), np.log(column("volume_scale"))
     displacement = column("rms_displacement_mm")
     tests = {
-        "matches the template poorly": _far_above(-correlation, least=0.12) | (correlation < 0.4),
-        "unusual size": _far_above(np.abs(size - np.median(size)), least=np.log(1.6)),
-        "unusually large deformation": _far_above(displacement, least=np.median(displacement) + 1e-9)
+        "matches the template poorly": far_above(-correlation, least=0.12) | (correlation < 0.4),
+        "unusual size": far_above(np.abs(size - np.median(size)), least=np.log(1.6)),
+        "unusually large deformation": far_above(displacement, least=np.median(displacement) + 1e-9)
         & (column("sd_log_jacobian") > 0.2),
     }
     return ["; ".join(reason for reason, failed in tests.items() if failed[row]) for row in range(len(qualities))]
 
 
-def _far_above(values: np.ndarray, least: float) -> np.ndarray:
+def far_above(values: np.ndarray, least: float) -> np.ndarray:
     excess = values - np.median(values)
     return excess > max(_ROBUST_SDS * 1.4826 * np.median(np.abs(excess)), least)

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ..curves.mean import mean_curves
 from ..diffeo.mean import karcher_mean, mean_affine
 from ..geometry import Field, Grid, move_points
 from ..registration.presets import ATLAS_ROUNDS, MOST_FINAL_ROUNDS
@@ -16,7 +17,7 @@ from . import steps
 from .averaging import average
 from .runner import Runner
 from .space import template_box, template_lattice
-from .state import Pose, Template, pack, save_scan, unpack
+from .state import Pose, Template, load_curves, pack, save_scan, unpack
 from .workspace import load
 
 CONVERGED = 0.02  # the template's change in a round, as a share of its RMS intensity
@@ -74,11 +75,14 @@ def _round(runner: Runner, number: int, levels: Sequence[Level], template: Templ
         velocity = _centre_velocities(runner, number, matches, template.mirror) if levels else None
         Pose(affine, velocity).save(centre_file, box=pack(box))
     finest = bool(levels) and levels[-1].shrink == 1
-    runner.each(f"Round {number}, averaging", steps.resample, number, "pose", number, finest)
+    poses = runner.each(f"Round {number}, averaging", steps.resample, number, "pose", number, finest)
     ranges = [load(job.workspace.path("inputs", "scan", s.id), "ranges")["ranges"] for s in runner.subjects]
     stacks = [steps.stack_file(job, number, subject.id) for subject in runner.subjects]
     box = unpack(load(centre_file, "box")["box"])
     scan = average(stacks, box, np.median(ranges, axis=0), job.averaging, template.mirror)
+    if curves := [found for path in poses if (found := load_curves(path))]:
+        mean = mean_curves(curves, box.voxel_size)
+        scan = replace(scan, curves=mean if mean.labels else None)
     centre = Pose.load(centre_file)
     row = {
         "stage": f"1/{levels[-1].shrink}" if levels else "linear",

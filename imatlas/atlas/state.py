@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..geometry import Field, Grid
+from ..geometry import Curves, Field, Grid
 from ..options import Averaging, Tuning
 from ..registration.domain import Domain
 from ..registration.scan import Scan
@@ -62,13 +62,33 @@ class Template:
 
 
 def save_scan(path: Path, scan: Scan, **more: Any) -> None:
+    more |= curve_arrays(scan.curves)
     save(path, channels=np.stack(scan.channels), weight=scan.weight, grid=pack(scan.grid), ranges=scan.ranges, **more)
 
 
 def load_scan(path: Path) -> Scan:
     saved = load(path, "channels", "weight", "grid", "ranges")
     return Scan(
-        tuple(saved["channels"]), saved.get("weight"), unpack(saved["grid"]), tuple(map(tuple, saved["ranges"]))
+        tuple(saved["channels"]),
+        saved.get("weight"),
+        unpack(saved["grid"]),
+        tuple(map(tuple, saved["ranges"])),
+        load_curves(path),
+    )
+
+
+def curve_arrays(curves: Curves | None) -> dict[str, Any]:
+    return (
+        {}
+        if curves is None
+        else {"points": curves.points, "starts": curves.starts, "names": curves.labels, "ndim": curves.ndim}
+    )
+
+
+def load_curves(path: Path) -> Curves | None:
+    saved = load(path, "points", "starts", "names", "ndim")
+    return (
+        Curves(saved["points"], saved["starts"], tuple(saved["names"].tolist()), int(saved["ndim"])) if saved else None
     )
 
 

@@ -6,19 +6,21 @@ from pathlib import Path
 
 import numpy as np
 
+from ..curves.pairing import paired
 from ..diffeo import group
 from ..diffeo.transform import Mapping
-from ..geometry import Field, Grid
+from ..geometry import Field, Grid, move_points
 from ..io.files import atomically
 from ..io.subject import read_subject
 from ..kernels.sampling import sample_cubic, sample_linear
 from ..registration.domain import Domain, pair_domain
-from ..registration.pair import aligned_term, image_term
+from ..registration.pair import aligned_term, image_term, shape_terms
 from ..registration.presets import PAIR_LEVELS
 from ..registration.scan import Scan, match_histograms, prepare
-from ..registration.solver import Level, deformation_cost, solve
+from ..registration.solver import Level, Term, deformation_cost, solve
 from .cohort import Subject
-from .state import Job, Pose, Template, load_scan, save_scan, unpack
+from .inspection import subject_curves
+from .state import Job, Pose, Template, curve_arrays, load_scan, save_scan, unpack
 from .workspace import load, save
 
 LOG_OF_PRODUCT = {"bch": group.bch, "exact": group.log_of_product}
@@ -27,7 +29,9 @@ LOG_OF_PRODUCT = {"bch": group.bch, "exact": group.log_of_product}
 def prepare_subject(job: Job, subject: Subject, out: Path) -> None:
     images = read_subject(subject.channels, subject.mask)
     scan = prepare(images.channels, images.mask, n4=job.tuning.n4)
-    save_scan(out, scan, outline=scan.outline(), traits=_traits(scan))
+    save_scan(
+        out, replace(scan, curves=subject_curves(subject, images.grid)), outline=scan.outline(), traits=_traits(scan)
+    )
 
 
 def distance_to_others(job: Job, subject: Subject, out: Path, others: Sequence[str]) -> None:
@@ -60,9 +64,13 @@ def match(job: Job, subject: Subject, out: Path, number: int, levels: Sequence[L
         term = aligned_term(template.scan, scan, job.tuning)
         pose = Pose(term.affine)
         levels = [*(level for level in PAIR_LEVELS[job.tuning.preset] if level.shrink > levels[0].shrink), *levels]
-    velocity, _ = solve(
-        [term], _seen_part(template.domain.box, scan, pose.affine), levels, job.tuning.stiffness, start=pose.velocity
-    )
+    terms: list[Term] = [term]
+    ours, theirs = template.scan.curves, scan.curves
+    if ours and theirs and set(ours.names) & set(theirs.names):
+        shapes = paired(ours, theirs, ("the template", subject.id), "varifold")
+        terms += shape_terms([shapes], pose.affine, template.domain.box, job.tuning)
+    box = _seen_part(template.domain.box, scan, pose.affine)
+    velocity, _ = solve(terms, box, levels, job.tuning.stiffness, start=pose.velocity)
     Pose(pose.affine, template.domain.finished(velocity)).save(out, realigned=not earlier.exists())
 
 
@@ -86,7 +94,7 @@ def resample(job: Job, subject: Subject, out: Path, number: int, cubic: bool) ->
         scan = match_histograms(scan, load_scan(job.workspace.path(number - 1, "template")))
     with atomically(stack_file(job, number, subject.id)) as temporary:
         np.save(temporary, _stack(scan, pose, box, cubic))
-    pose.save(out)
+    pose.save(out, **curve_arrays(scan.curves and scan.curves.at(_in_template(scan.curves.points, pose))))
 
 
 def stack_file(job: Job, number: int, subject: str) -> Path:
@@ -110,6 +118,11 @@ def _recentred(job: Job, pose: Pose, centre: Pose) -> Pose:
     if pose.velocity is None or centre.velocity is None:
         return pose
     return replace(pose, velocity=LOG_OF_PRODUCT[job.averaging.logarithm](pose.velocity, -centre.velocity))
+
+
+def _in_template(points: np.ndarray, pose: Pose) -> np.ndarray:
+    aligned = move_points(np.linalg.inv(pose.affine), points)
+    return aligned if pose.velocity is None else aligned + group.exp(pose.velocity, time=-1).at(aligned)
 
 
 def _stack(scan: Scan, pose: Pose, box: Grid, cubic: bool) -> np.ndarray:

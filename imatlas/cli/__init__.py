@@ -4,13 +4,14 @@ import gc
 import os
 import sys
 import warnings
+from collections.abc import Callable
 from typing import Annotated, Any, NoReturn
 
 import typer
 
 from .. import __version__
 from ..errors import InputError, SubjectError
-from . import apply, build, compare, demo, pga, project, register, sample
+from . import apply, build, compare, curves, demo, pga, project, register, sample
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 for command in (
@@ -24,6 +25,22 @@ for command in (
     demo.demo,
 ):
     app.command()(command)
+
+
+def _add_group(name: str, summary: str, *commands: Callable[..., None]) -> None:
+    group = typer.Typer(name=name, help=summary, no_args_is_help=True, rich_markup_mode=None)
+    for member in commands:
+        group.command()(member)
+    app.add_typer(group, name=name)
+
+
+_add_group(
+    "curves",
+    "Match curves, meshes or landmarks, and build atlases of them.",
+    curves.match,
+    curves.build,
+    curves.distances,
+)
 
 
 def _show_version(asked: bool) -> None:

@@ -9,7 +9,7 @@ from . import shared
 
 def apply(
     transform: Annotated[Path, Argument(help="A transform folder, such as ATLAS/subjects/ID.")],
-    input: Annotated[Path, Argument(help="An image, a series or a label map.")],
+    input: Annotated[Path, Argument(help="An image, series, label map, points, curves or a mesh.")],
     output: Annotated[Path, Option("--output", "-o", help="The file to write.")],
     to: Annotated[Space, Option(help="The space that the result is in. An atlas's template is fixed.")],
     labels: Annotated[bool, Option("--labels", help="Keep the values exactly, as for a label map.")] = False,

@@ -17,6 +17,7 @@ def build(
     labels: Annotated[Path | None, Option(metavar="DIR", help="Label maps named like the images.")] = None,
     masks: Annotated[Path | None, Option(metavar="DIR", help="Masks named like the images.")] = None,
     channel_weights: shared.ChannelWeights = None,
+    curve_weight: shared.CurveWeight = 1.0,
     n4: shared.N4 = False,
     match_histograms: shared.MatchHistograms = False,
     reference: Annotated[

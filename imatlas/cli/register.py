@@ -21,6 +21,13 @@ def register(
     ] = None,
     moving_channels: Annotated[list[Path] | None, Option("--moving-channel", help="Its moving partner.")] = None,
     channel_weights: shared.ChannelWeights = None,
+    fixed_curves: Annotated[
+        Path | None, Option(help="Curves or a mesh in the fixed image, matched together with it.")
+    ] = None,
+    moving_curves: Annotated[Path | None, Option(help="Their partners in the moving image.")] = None,
+    fixed_landmarks: Annotated[Path | None, Option(help="Points in the fixed image, paired by label or order.")] = None,
+    moving_landmarks: Annotated[Path | None, Option(help="Their partners in the moving image.")] = None,
+    curve_weight: shared.CurveWeight = 1.0,
     n4: shared.N4 = False,
     match_histograms: shared.MatchHistograms = False,
     threads: shared.Threads = None,

@@ -21,6 +21,7 @@ Stiffness = Annotated[float, Option(help="Above 1 for smoother deformations, bel
 ChannelWeights = Annotated[
     list[float] | None, Option("--channel-weight", help="Once for each channel, the main image first.")
 ]
+CurveWeight = Annotated[float, Option(help="How much curves and landmarks count beside the images.")]
 N4 = Annotated[bool, Option("--n4", help="Correct the bias field first.")]
 MatchHistograms = Annotated[bool, Option("--match-histograms", help="Match the intensity histograms first.")]
 Atlas = Annotated[Path, Argument(help="An atlas folder.")]

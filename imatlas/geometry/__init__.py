@@ -3,5 +3,6 @@
 from .field import Field
 from .grid import Grid, move_points
 from .image import Image
+from .shape import Curves, Mesh, Shape
 
-__all__ = ["Field", "Grid", "Image", "move_points"]
+__all__ = ["Curves", "Field", "Grid", "Image", "Mesh", "Shape", "move_points"]

@@ -142,6 +142,10 @@ class Grid:
         """The same voxels in the order of `standard_axes`, whichever way the file stored them."""
         return self.reordered(*self.standard_axes())
 
+    def stored(self) -> "Grid":
+        """A standard grid as files hold it: with a slice's flat axis last."""
+        return self.reordered([1, 2, 0], [False] * 3) if self.is_slice else self
+
     def reordered(self, order: list[int], flips: list[bool]) -> "Grid":
         start = np.zeros(3)
         start[order] = np.multiply(flips, np.array(self.shape)[order] - 1)

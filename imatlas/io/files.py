@@ -30,6 +30,18 @@ def existing_file(path: PathLike) -> Path:
     return file
 
 
+@contextlib.contextmanager
+def reading(name: object, kind: str, remedy: str) -> Iterator[None]:
+    """Turns whatever a library raises on a damaged file into a message that names the file."""
+    try:
+        yield
+    except (InputError, MemoryError, Warning):
+        raise
+    except Exception as error:
+        cause = (str(error).strip() or type(error).__name__).splitlines()[0][:200]
+        raise InputError(f"{name}: cannot be read as {kind} ({cause}). {remedy}") from error
+
+
 def check_writable(path: Path) -> None:
     """Refuse an output before the work, not after it."""
     parent = next(folder for folder in path.absolute().parents if folder.exists())

@@ -3,7 +3,6 @@
 import contextlib
 import math
 import os
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +12,7 @@ from isal import igzip
 
 from ..errors import InputError, warn
 from ..geometry import Grid, Image
-from .files import atomically, existing_file
+from .files import atomically, existing_file, reading
 from .headers import checked_grid, itk_affine, nibabel_affine
 
 ImageSource = Any  # a path, a nibabel image or a SimpleITK image
@@ -144,17 +143,8 @@ def seconds_between_volumes(source: ImageSource) -> float | None:
     return float(source.header["pixdim"][4]) * {"msec": 1e-3, "usec": 1e-6}.get(source.header.get_xyzt_units()[1], 1)
 
 
-@contextlib.contextmanager
-def _reading(name: str) -> Iterator[None]:
-    try:
-        yield
-    except (InputError, MemoryError, Warning):
-        raise
-    except Exception as error:  # each reader has its own family of errors for a damaged file
-        cause = (str(error).strip() or type(error).__name__).splitlines()[0][:200]
-        raise InputError(
-            f"{name}: cannot be read as an image ({cause}). Give a whole NIfTI, MGZ, NRRD or MetaImage file."
-        ) from error
+def _reading(name: str) -> contextlib.AbstractContextManager[None]:
+    return reading(name, "an image", "Give a whole NIfTI, MGZ, NRRD or MetaImage file.")
 
 
 def _opened(source: ImageSource, name: str) -> tuple[Grid, tuple[int, ...], Any]:

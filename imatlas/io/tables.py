@@ -142,6 +142,11 @@ def write_table(
     write_text(path, text.getvalue())
 
 
+def unquoted(cell: str) -> str:
+    """Without the apostrophe that keeps a spreadsheet from running it."""
+    return cell[1:] if cell.startswith(("'=", "'+", "'-", "'@")) else cell
+
+
 def _cell(value: object) -> str:
     if isinstance(value, float | np.floating):
         return f"{value:.9g}" if np.isfinite(value) else "n/a"

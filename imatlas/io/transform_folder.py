@@ -17,7 +17,7 @@ from .itk import read_affine, read_warp, write_affine, write_warp
 
 RECORD = "transform.json"
 # The files that only some transform folders have, and that a new result must not inherit.
-RESULTS = "velocity.nii.gz", "warped.*", "labels.nii.gz", "scores.tsv", "report.html"
+RESULTS = "velocity.nii.gz", "warped.*", "labels.nii.gz", "scores.tsv", "distances.tsv", "momenta.tsv", "report.html"
 
 
 def grid_record(grid: Grid) -> dict[str, Any]:

@@ -130,8 +130,8 @@ class ImageTerm:
         scans = self.fixed.coarsened(grid.voxel_size), self.moving.coarsened(magnification)
         return Comparison(*scans, grid, nodes or grid.scaled(2), self.metric, self.weights)
 
-    def at_level(self, box: Grid, shrink: float, nodes: Grid) -> "_LevelForce":
-        return _LevelForce(self.comparison(box, shrink, nodes), self.affine)
+    def at_level(self, box: Grid, shrink: float, start: Field) -> "_LevelForce":
+        return _LevelForce(self.comparison(box, shrink, start.grid), self.affine)
 
 
 class _LevelForce:

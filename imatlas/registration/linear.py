@@ -23,7 +23,7 @@ _COARSEST_SIDE = 14  # voxels
 _FINEST_VOXELS = 800_000
 _TILT = np.radians(30)
 _FINALISTS = 3
-_ADVANTAGE = 1.1  # by which a turned or rescaled start must beat the poses that the headers suggest
+ADVANTAGE = 1.1  # by which a turned or rescaled start must beat the poses that the headers suggest
 
 
 def align(term: ImageTerm, kind: Linear, *, search: bool = True) -> np.ndarray:
@@ -108,10 +108,10 @@ def _search(term: ImageTerm, box: Grid, shrink: int, kind: Linear) -> np.ndarray
     plain_score, plain = max(
         (refined(comparison, pose) for pose in [centred, *[as_stored] * int(apart)]), key=itemgetter(0)
     )
-    found = [(_ADVANTAGE * plain_score, plain)]
+    found = [(ADVANTAGE * plain_score, plain)]
     centre = move_points(plain, fixed_centre)
     for scale in [1.0] if kind == "rigid" or abs(np.log(size_ratio)) < 0.12 else [1.0, size_ratio]:
-        poses = [placed(_scaling(box, scale) @ turn, centre if scale == 1 else moving_centre) for turn in _turns(box)]
+        poses = [placed(_scaling(box, scale) @ turn, centre if scale == 1 else moving_centre) for turn in turns(box)]
         comparison = comparison if scale == 1 else replace(term, affine=poses[0]).comparison(box, shrink)
         scores = np.array([_score(comparison, pose) for pose in poses])
         # The first pose is upright. Unless another comes close to it, the plain start has covered this size.
@@ -144,7 +144,7 @@ def _levelling(fixed: Grid, moving: Grid) -> np.ndarray:
     return Rotation.align_vectors([theirs * np.copysign(1, ours @ theirs)], [ours])[0].as_matrix()
 
 
-def _turns(box: Grid) -> np.ndarray:
+def turns(box: Grid) -> np.ndarray:
     """Tilts of a head, and the quarter turns of a wrong header or an animal lying prone."""
     if box.is_slice:
         return Rotation.from_rotvec(np.outer(np.arange(12) * _TILT, box.directions[:, 0])).as_matrix()

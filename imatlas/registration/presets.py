@@ -31,3 +31,8 @@ ATLAS_ROUNDS: dict[str, list[Sequence[Level]]] = {
 }
 # How often the last of those may run, while the template still changes.
 MOST_FINAL_ROUNDS = {"fast": 1, "default": 4, "accurate": 6}
+
+# Shapes alone are matched in a box whose voxels are this fraction of λ_V, so the kernel stays λ_V wide at every level.
+VOXELS_PER_DEFORMATION_WIDTH = 6
+SHAPE_LEVELS = [Level(4, 40, stride=1), Level(2, 40, stride=1), Level(1, 40)]
+SHAPE_WEIGHT = 0.02

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..geometry import Grid, Image
+from ..geometry import Curves, Grid, Image
 
 TISSUE = 0.1  # scaled intensities above this are anatomy
 _EMPTY = 0.02  # and those below this may be cropped away
@@ -25,6 +25,7 @@ class Scan:
     weight: np.ndarray | None
     grid: Grid
     ranges: tuple[tuple[float, float], ...]
+    curves: Curves | None = None
 
     def image(self, channel: int = 0) -> Image:
         return Image(self.channels[channel], self.grid)

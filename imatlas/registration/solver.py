@@ -34,7 +34,8 @@ LevelTerm = Callable[[Field, Field], tuple[float, np.ndarray]]
 class Term(Protocol):
     """One kind of evidence about the deformation."""
 
-    def at_level(self, box: Grid, shrink: float, nodes: Grid) -> LevelTerm: ...
+    def at_level(self, box: Grid, shrink: float, start: Field) -> LevelTerm:
+        """`start` is the velocity that the level begins with, on its nodes."""
 
 
 @dataclass(frozen=True, order=True)
@@ -59,7 +60,7 @@ def solve(
         nodes = fourier_grid(box.scaled(level.shrink * level.stride), margin=3)
         velocity = Field.zero(nodes) if velocity is None else velocity.on(nodes)
         energy = _descend(
-            [term.at_level(box, level.shrink, nodes) for term in terms], velocity, level, stiffness * level.stiffness
+            [term.at_level(box, level.shrink, velocity) for term in terms], velocity, level, stiffness * level.stiffness
         )
         energy *= box.scaled(level.shrink).voxel_volume
     assert velocity is not None

@@ -7,15 +7,17 @@ import numpy as np
 
 from ..atlas.folder import TEMPLATE
 from ..diffeo.group import exp
-from ..geometry import Image
+from ..geometry import Image, Mesh
 from ..io.images import read_image
 from ..io.tables import as_number, is_missing
 from ..stats.model import Model
 from ..stats.tangent import anatomy
 from . import page
 from .overlays import magnitude_scale, overlay
+from .page import BLUE, GREY
 from .planes import display_range, grey, planes_through, side_by_side
-from .plots import BLUE, GREY, new_figure
+from .plots import new_figure
+from .shape_atlas import shape_frames, variability_pictures
 
 _MODES_SHOWN = 6
 SDS = range(-3, 4)
@@ -27,7 +29,7 @@ class Colouring:
     cells: dict[str, str]
 
 
-def modes_section(model: Model, colouring: Colouring | None) -> str:
+def modes_section(model: Model, colouring: Colouring | None, mesh: Mesh | None) -> str:
     summary, shares = model.summary, model.variance_fractions()
     facts = {
         "Inner product": {"l2": "L² inside the anatomy", "v": "V"}[summary["inner_product"]],
@@ -43,13 +45,21 @@ def modes_section(model: Model, colouring: Colouring | None) -> str:
     scree.locator_params(axis="x", integer=True)
     scree.legend(frameon=False)
     plot_scores(scatter, model, colouring)
-    return page.section(
-        "modes",
-        "Modes of variation",
-        page.facts(facts),
-        page.plotted(figure, "Scree plot and scores"),
-        *_pictures(model, shares),
-    )
+    parts = [page.facts(facts), page.plotted(figure, "Scree plot and scores")]
+    if "template_shape" not in model.space.atlas.record:
+        parts += _pictures(model, shares)
+    for shape, shown in (model.space.atlas.shape(), 4), (mesh, 2):
+        if shape is not None:
+            sliders = [
+                page.slider(shape_frames(model, k, shape, SDS), _caption(k, share))
+                for k, share in enumerate(shares[:shown])
+            ]
+            parts += [variability_pictures(model, shape), page.row(sliders)]
+    return page.section("modes", "Modes of variation", *parts)
+
+
+def _caption(index: int, share: float) -> str:
+    return f"Mode {index + 1}, {share:.0%} of the variance"
 
 
 def plot_scores(axis: Any, model: Model, colouring: Colouring | None = None) -> None:
@@ -85,7 +95,7 @@ def _pictures(model: Model, shares: np.ndarray) -> list[str]:
             back = exp(velocity, time=-sds)
             panels = [grey(plane.of(template, plane.points + back.at(plane.points)), limits) for plane in planes]
             frames.append(page.embedded(side_by_side(panels), f"{sds:+} SD"))
-        sliders.append(page.slider(frames, f"Mode {index + 1}, {share:.0%} of the variance"))
+        sliders.append(page.slider(frames, _caption(index, share)))
     return [
         variability,
         page.paragraph("Drag a slider to move the template along a mode, from −3 to +3 SD."),

@@ -27,8 +27,14 @@ def overlay(
     return page.plotted(figure, label)
 
 
-def magnitude_scale(largest: float) -> ScalarMappable:
-    return ScalarMappable(Normalize(0, largest or 1), colormaps["inferno"])
+def colour_bar(scale: ScalarMappable, label: str) -> str:
+    figure, (axis,) = new_figure(width=0.9, height=2.6)
+    figure.colorbar(scale, cax=axis, label=label)
+    return page.plotted(figure, label)
+
+
+def magnitude_scale(largest: float, colours: str = "inferno") -> ScalarMappable:
+    return ScalarMappable(Normalize(0, largest or 1), colormaps[colours])
 
 
 def signed_scale(largest: float) -> ScalarMappable:

@@ -13,6 +13,7 @@ from PIL import Image as Picture
 
 from ..io.files import write_text
 
+BLUE, ORANGE, GREY = "#2563a8", "#d9701a", "#8a93a3"
 _END = "<!-- end of sections -->"
 _SUBJECTS = "<!-- section subjects -->"
 
@@ -43,6 +44,14 @@ def plotted(figure: Any, alt: str) -> str:
     buffer = io.BytesIO()
     figure.savefig(buffer, format="png", dpi=110, metadata={"Software": None})
     return _img(buffer, "png", alt, "plot")
+
+
+def svg(width: float, height: float, content: str, alt: str) -> str:
+    style = 'fill="none" stroke-linecap="round" stroke-linejoin="round"'
+    document = (
+        f'<svg xmlns="http://www.w3.org/2000/svg" width="{width:.0f}" height="{height:.0f}" {style}>{content}</svg>'
+    )
+    return _img(io.BytesIO(document.encode()), "svg+xml", alt, "plot")
 
 
 def captioned(content: str, caption: str) -> str:

@@ -10,7 +10,8 @@ from ..stats.model import Model
 from . import page
 from .atlas import SubjectCards
 from .modes import plot_scores
-from .plots import ORANGE, new_figure
+from .page import ORANGE
+from .plots import new_figure
 
 
 def write_projection_report(

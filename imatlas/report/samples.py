@@ -7,13 +7,17 @@ import numpy as np
 
 from ..geometry import Image
 from ..io.images import read_image
+from ..io.shapes import read_shape
 from . import page
 from .planes import display_range, grey, planes_through, side_by_side
+from .sketch import sketches
 
 _SHOWN = 24
 
 
-def write_samples_report(path: Path, template: Image, images: Sequence[Path], scores: np.ndarray) -> None:
+def write_samples_report(
+    path: Path, template: Image, images: Sequence[Path], shapes: Sequence[Path], scores: np.ndarray
+) -> None:
     planes, limits = planes_through(template, 210), display_range(template.values)
 
     def card(image: Image, caption: str) -> str:
@@ -26,6 +30,9 @@ def write_samples_report(path: Path, template: Image, images: Sequence[Path], sc
         cards.append(
             card(read_image(file), f"{file.name.split('.')[0]}: {', '.join(f'{score:+.1f}' for score in row[:3])}")
         )
+    outlines = [read_shape(file) for file in shapes[:_SHOWN]]
+    for file, shape in zip(shapes, outlines, strict=False):
+        cards.append(page.captioned(sketches(outlines, 340)[0].shape(shape, page.BLUE).svg(file.name), file.name))
     words = (
         "These anatomies are synthetic: each is the template, deformed along the modes. "
         "Captions give the first scores, in SDs."

@@ -8,14 +8,15 @@ import numpy as np
 
 from ..atlas.folder import StoredAtlas
 from ..errors import InputError
-from ..geometry import Image
+from ..geometry import Image, Mesh, Shape
 from ..io.files import read_record, replacing_folder, write_record
+from ..io.gifti import write_maps
 from ..io.images import write_image
 from ..io.tables import read_table, write_table
 from ..progress import counting
 from .disk_matrix import disk_matrix
 from .pga import Decomposition, decompose
-from .tangent import VelocitySpace
+from .tangent import VelocitySpace, tangent_space
 from .variability import RunningCovariance, rms_of
 
 FOLDER, RECORD = "pga", "pga.json"
@@ -46,7 +47,7 @@ def fit_model(space: VelocitySpace, modes: int | None, variance: float | None) -
                 "Add subjects that differ."
             )
         vectors.combine(np.vstack([found.mode_weights, np.full(vectors.rows, 1 / vectors.rows)]), combined)
-        with replacing_folder(atlas.folder / FOLDER, RECORD, outdated=["mode_*"]) as staging:
+        with replacing_folder(atlas.folder / FOLDER, RECORD, outdated=["mode_*", "mesh_*"]) as staging:
             for row, name in enumerate([*by_mode(found.sd), "mean"]):
                 space.write(staging, name, combined.row(row))
             _write_maps(staging, space, covariance.tensors())
@@ -94,7 +95,7 @@ class Model:
         if not has_model(atlas):
             raise InputError(f"{atlas.folder}: this atlas has no modes yet. Run `imatlas pga {atlas.folder}` first.")
         summary = read_record(atlas.folder / FOLDER / RECORD, "pga")["summary"]
-        return cls(VelocitySpace(atlas, summary["inner_product"]), summary)
+        return cls(tangent_space(atlas, summary["inner_product"]), summary)
 
     @property
     def folder(self) -> Path:
@@ -117,6 +118,26 @@ class Model:
     def vector(self, scores: np.ndarray) -> np.ndarray:
         terms = (self.mode(index) * np.float32(score) for index, score in enumerate(scores) if score)
         return sum(terms, start=self.space.read(self.folder, "mean"))
+
+    def covariance_at(self, points: np.ndarray) -> np.ndarray:
+        """(N, 6). The velocities are interpolated first and the covariance taken after, so opposed motions cancel."""
+        covariance, atlas = RunningCovariance(), self.space.atlas
+        for id in atlas.ids:
+            covariance.add(self.space.velocity(self.space.of_subject(atlas.subject(id))).at(points))
+        return covariance.tensors()
+
+    def write_variability(self, name: str, shape: Shape) -> None:
+        """The covariance and RMS variability at each point of a shape in template space."""
+        tensors = self.covariance_at(shape.points)
+        rms = rms_of(tensors)
+        columns = "x", "y", "z", "rms", "xx", "xy", "yy", "xz", "yz", "zz"
+        rows = zip(shape.point_labels, np.column_stack([shape.points, rms, tensors]).tolist(), strict=True)
+        write_table(
+            self.folder / f"{name}_variability.tsv",
+            ({"label": label, **dict(zip(columns, row, strict=True))} for label, row in rows),
+        )
+        if isinstance(shape, Mesh):
+            write_maps(self.folder / f"{name}_rms.shape.gii", {"RMS variability (mm)": rms})
 
     def project(self, vector: np.ndarray) -> tuple[np.ndarray, dict[str, float]]:
         """The scores, and how far the vector lies along the modes and off them."""
@@ -141,6 +162,6 @@ def subject_scores(atlas: StoredAtlas) -> np.ndarray:
     """The stored scores, or where `pga` has not run, those that it would give."""
     if has_model(atlas):
         return Model.open(atlas).scores()
-    space = VelocitySpace(atlas)
+    space = tangent_space(atlas)
     with disk_matrix(space.features(space.of_subject(atlas.subject(id))) for id in atlas.ids) as features:
         return decompose(features).scores

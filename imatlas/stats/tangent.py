@@ -1,5 +1,6 @@
 """The tangent space at an atlas's template: where its subjects are vectors."""
 
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 
@@ -7,13 +8,18 @@ import numpy as np
 from scipy.ndimage import binary_dilation, binary_erosion, binary_fill_holes
 
 from ..atlas.folder import StoredAtlas
+from ..curves.fitting import kernel_roots
+from ..curves.geodesic import Momenta, Shot, steps_for
+from ..diffeo.group import exp
 from ..diffeo.operator import apply_l
 from ..diffeo.transform import Transform
 from ..geometry import Field, Grid, Image
 from ..io.fields import read_vectors, write_vectors
+from ..io.momenta import MOMENTA, read_momenta, write_momenta
 from ..io.transform_folder import StoredTransform
 from ..options import InnerProduct
 from ..registration.scan import Scan
+from ..registration.shape_pair import geodesic_transform
 from ..registration.solver import kernel_width
 
 
@@ -33,7 +39,10 @@ class VelocitySpace:
         self.atlas = atlas
         self.inner_product = inner_product or "l2"
         self.template = atlas.template()
-        self.grid: Grid = atlas.subject(atlas.ids[0]).velocity().grid
+
+    @cached_property
+    def grid(self) -> Grid:
+        return self.atlas.subject(self.atlas.ids[0]).velocity().grid
 
     def of_subject(self, stored: StoredTransform) -> np.ndarray:
         return stored.velocity().steps
@@ -53,6 +62,9 @@ class VelocitySpace:
     def transform(self, vector: np.ndarray) -> Transform:
         return self.template.domain.transform(self.velocity(vector), np.eye(4), self.atlas.grid, self.atlas.grid)
 
+    def carry(self, vector: np.ndarray, points: np.ndarray) -> np.ndarray:
+        return points + exp(self.velocity(vector)).at(points)
+
     def write(self, folder: Path, name: str, vector: np.ndarray) -> None:
         write_vectors(folder / f"{name}.nii.gz", self.velocity(vector), self.atlas.grid)
 
@@ -62,3 +74,54 @@ class VelocitySpace:
     @cached_property
     def _inside(self) -> np.ndarray:
         return anatomy(self.template.scan).on(self.grid, "nearest").values
+
+
+class MomentaSpace(VelocitySpace):
+    """A vector is the initial momenta at the control points, which all subjects share. V is the default product."""
+
+    def __init__(self, atlas: StoredAtlas, inner_product: InnerProduct | None = None) -> None:
+        super().__init__(atlas, inner_product or "v")
+        self._first = read_momenta(
+            atlas.folder / "subjects" / atlas.ids[0] / MOMENTA, atlas.record["options"]["curves"]["deformation_width"]
+        )
+        vectors, roots = kernel_roots(self._first.points, self._first.width)
+        self._root = (vectors * roots) @ vectors.T
+
+    @cached_property
+    def grid(self) -> Grid:
+        return self.template.domain.warp_grid.scaled(1.5)
+
+    def of_subject(self, stored: StoredTransform) -> np.ndarray:
+        return read_momenta(stored.folder / MOMENTA, self._first.width).vectors
+
+    def velocity(self, vector: np.ndarray) -> Field:
+        return self._momenta(vector).velocity_on(self.grid)
+
+    def features(self, vector: np.ndarray) -> np.ndarray:
+        return (
+            (self._root @ self._momenta(vector).vectors).ravel()
+            if self.inner_product == "v"
+            else super().features(vector)
+        )
+
+    def transform(self, vector: np.ndarray) -> Transform:
+        return geodesic_transform(self._momenta(vector), np.eye(4), self.template.domain, self.atlas.grid)[0]
+
+    def carry(self, vector: np.ndarray, points: np.ndarray) -> np.ndarray:
+        momenta = self._momenta(vector)
+        return Shot(momenta, points, steps_for(momenta, 3)).at()[1]
+
+    def write(self, folder: Path, name: str, vector: np.ndarray) -> None:
+        super().write(folder, name, vector)
+        write_momenta(folder / f"{name}.tsv", self._momenta(vector))
+
+    def read(self, folder: Path, name: str) -> np.ndarray:
+        return read_momenta(folder / f"{name}.tsv", self._first.width).vectors
+
+    def _momenta(self, vector: np.ndarray) -> Momenta:
+        return replace(self._first, vectors=vector.reshape(-1, 3))
+
+
+def tangent_space(atlas: StoredAtlas, inner_product: InnerProduct | None = None) -> VelocitySpace:
+    by_momenta = atlas.record["options"].get("curves", {}).get("model") == "momenta"
+    return (MomentaSpace if by_momenta else VelocitySpace)(atlas, inner_product)

@@ -1,4 +1,4 @@
-"""Carry an image or labels through a transform."""
+"""Carry an image, labels, points, curves or a mesh through a transform."""
 
 from pathlib import Path
 from typing import Any
@@ -18,6 +18,8 @@ from ..io.images import (
     to_nifti,
     write_nifti,
 )
+from ..io.route import Route
+from ..io.shapes import check_shape_output, is_shape, read_shape, rewrite_points, write_shape
 from ..io.transform_folder import StoredTransform
 from ..options import Interpolation, Space, check_choice
 from .common import running
@@ -37,35 +39,54 @@ def apply(
 ) -> Any:
     """Bring `input` into the space that `to` names, whatever its kind, and write it to `output` if that is given.
 
-    An image or a series comes back as a nibabel image, on that space's grid or on that of `reference`.
-    With `labels`, values are kept exactly.
+    An image or a series comes back as a nibabel image, on that space's grid or on that of `reference`; with
+    `labels`, its values are kept exactly. Points, curves and meshes, as a file or an (N, 2) or (N, 3) array in
+    RAS mm, come back as an array of their moved points.
     """
     check_choice("to", to, Space)
     check_choice("interpolation", interpolation or "linear", Interpolation)
     if labels and interpolation not in (None, "nearest"):
         raise InputError(f"Labels cannot be interpolated as {interpolation}. Leave out one of the two options.")
-    if output is not None:
-        check_writable(Path(output))
-        if not str(output).lower().endswith((".nii", ".nii.gz")) or Path(output).is_dir():
-            raise InputError(f"{output}: images are written as NIfTI. Give a file name that ends in .nii.gz or .nii.")
+    path = None if output is None else Path(output)
     with running(threads, quiet):
-        stored = StoredTransform.open(Path(transform))
-        image = read_labels(input, series=True) if labels else read_image(input, series=True).finite()
-        if not labels and interpolation is None and _looks_like_labels(image):
-            warn(
-                f"{source_name(input)} looks like a label map. Without --labels, its values are blended at the borders."
-            )
-        grid = read_grid(reference) if reference is not None else stored.fixed if to == "fixed" else stored.moving
-        mapping = stored.forward() if to == "fixed" else stored.backward()
-        moved = mapping.pull(image, grid, "nearest" if labels else interpolation or "linear")
-        if image.values.any() and not moved.values.any():
-            warn(
-                f"{source_name(input)} lands outside the {to} grid, so the result is empty. "
-                "Is --to the right way round?"
-            )
-        nifti = to_nifti(moved, seconds_apart=seconds_between_volumes(input))
-        if output is not None:
-            write_nifti(Path(output), nifti)
+        route = Route(StoredTransform.open(Path(transform)), to)
+        if is_shape(input):
+            return _move_shape(route, input, path)
+        return _move_image(route, input, path, reference, "nearest" if labels else interpolation, labels)
+
+
+def _move_shape(route: Route, source: Any, path: Path | None) -> np.ndarray:
+    shape = read_shape(source)
+    if path:
+        check_shape_output(path, shape)
+    move = route.for_points()
+    moved = shape.at(move(shape.points))
+    if path and not rewrite_points(source, path, move):
+        write_shape(path, moved)
+    return moved.points[:, : shape.ndim]
+
+
+def _move_image(
+    route: Route, source: Any, path: Path | None, reference: Any, interpolation: Interpolation | None, labels: bool
+) -> Any:
+    if path:
+        check_writable(path)
+        if not path.name.lower().endswith((".nii", ".nii.gz")) or path.is_dir():
+            raise InputError(f"{path}: images are written as NIfTI. Give a file name that ends in .nii.gz or .nii.")
+    image = read_labels(source, series=True) if labels else read_image(source, series=True).finite()
+    if interpolation is None and _looks_like_labels(image):
+        warn(f"{source_name(source)} looks like a label map. Without --labels, its values are blended at the borders.")
+    moved = route.pull(
+        image, route.grid_for(image.grid) if reference is None else read_grid(reference), interpolation or "linear"
+    )
+    if image.values.any() and not moved.values.any():
+        warn(
+            f"{source_name(source)} lands outside the {route.to} grid, so the result is empty. "
+            "Is --to the right way round?"
+        )
+    nifti = to_nifti(moved, seconds_apart=seconds_between_volumes(source))
+    if path:
+        write_nifti(path, nifti)
     return nifti
 
 

@@ -37,6 +37,7 @@ def build(
     labels: PathLike | None = None,
     masks: PathLike | None = None,
     channel_weights: Sequence[float] | None = None,
+    curve_weight: float = 1.0,
     n4: bool = False,
     match_histograms: bool = False,
     reference: ImageSource | None = None,
@@ -63,7 +64,7 @@ def build(
     with running(threads, quiet):
         subjects = read_cohort(as_list(images), labels=labels, masks=masks)
         weights = channel_weights_for(len(subjects[0].channels) if subjects else 1, channel_weights)
-        tuning = Tuning(preset, metric, linear, stiffness, weights, n4, match_histograms)
+        tuning = Tuning(preset, metric, linear, stiffness, weights, n4, match_histograms, curve_weight)
         inspections = inspect_cohort(subjects, aligned=linear == "none")
         grids = [entry.grid for entry in inspections.values()]
         check_resolution(grids, averaging)

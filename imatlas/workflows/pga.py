@@ -2,14 +2,16 @@
 
 from ..atlas.folder import REPORT, StoredAtlas, locked
 from ..errors import InputError
+from ..geometry import Mesh
 from ..io.files import PathLike, check_writable
+from ..io.shapes import read_shape
 from ..io.tables import read_table
 from ..options import InnerProduct, check_choice, check_positive
 from ..report import page
 from ..report.modes import Colouring, modes_section
 from ..stats.design import atlas_ids
 from ..stats.model import fit_model
-from ..stats.tangent import VelocitySpace
+from ..stats.tangent import tangent_space
 from .common import running
 from .result import Result
 
@@ -22,13 +24,16 @@ def pga(
     inner_product: InnerProduct | None = None,
     table: PathLike | None = None,
     by: str | None = None,
+    mesh: PathLike | None = None,
     threads: int | None = None,
     quiet: bool = False,
 ) -> Result:
     """Principal geodesic analysis of an atlas: writes its `pga` folder and adds to its report.
 
     It keeps `modes` modes, or enough for the share `variance`; by default up to 20. The inner product is
-    "l2" inside the anatomy, the default, or "v". The column `by` of `table` colours the plot of the scores.
+    "l2" inside the anatomy, the default, or "v", the default for momenta.
+    The variability is also mapped onto `mesh`, a surface in template space.
+    The column `by` of `table` colours the plot of the scores.
     """
     check_choice("inner_product", inner_product or "l2", InnerProduct)
     check_positive("modes", modes)
@@ -48,7 +53,13 @@ def pga(
     if table is not None and by is not None:
         cells = read_table(table, ["subject"])
         colouring = Colouring(by, dict(zip(atlas_ids(cells, stored), cells.cells(by), strict=True)))
+    surface = None if mesh is None else read_shape(mesh)
+    if surface is not None and not isinstance(surface, Mesh):
+        raise InputError(f"{mesh}: this file holds no triangles. Give a surface.")
     with running(threads, quiet), locked(stored.folder):
-        model = fit_model(VelocitySpace(stored, inner_product), modes, variance)
-        page.put_section(stored.folder / REPORT, "modes", modes_section(model, colouring))
+        model = fit_model(tangent_space(stored, inner_product), modes, variance)
+        for name, shape in ("template", stored.shape()), ("mesh", surface):
+            if shape is not None:
+                model.write_variability(name, shape)
+        page.put_section(stored.folder / REPORT, "modes", modes_section(model, colouring, surface))
     return Result(model.folder, model.summary)

@@ -40,6 +40,8 @@ def project(
     """
     stored, folder = StoredAtlas.open(atlas), Path(output)
     check_output_folder(folder, RECORD)
+    if "template_shape" in stored.record:
+        raise InputError(f"{atlas}: this is an atlas of shapes. Use `imatlas curves match` with its template.")
     tuning, sources = stored.tuning, [image, *as_list(channels)]
     if len(sources) != len(tuning.channel_weights):
         raise InputError(

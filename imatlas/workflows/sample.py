@@ -7,9 +7,11 @@ import numpy as np
 from scipy.stats import truncnorm
 
 from ..atlas.folder import LABELS, REPORT, TEMPLATE, StoredAtlas
+from ..atlas.shape_match import shape_file
 from ..errors import InputError
 from ..io.files import PathLike, check_output_folder, replacing_folder, write_record
 from ..io.images import read_image, read_labels, write_image
+from ..io.shapes import write_shape
 from ..io.tables import write_table
 from ..io.transform_folder import write_transform_files
 from ..options import check_positive
@@ -47,7 +49,7 @@ def sample(
     with running(threads, quiet):
         model = Model.open(stored)
         rows = _coefficients(model.modes, n, seed, coefficients)
-        template = read_image(stored.folder / TEMPLATE)
+        template, shape = read_image(stored.folder / TEMPLATE), stored.shape()
         labels = read_labels(stored.folder / LABELS) if (stored.folder / LABELS).exists() else None
         table, folds = (
             [{"subject": f"sample_{k:03}", "image": f"sample_{k:03}.nii.gz"} for k in range(1, len(rows) + 1)],
@@ -64,6 +66,9 @@ def sample(
                 if labels:
                     entry["labels"] = f"{entry['subject']}_dseg.nii.gz"
                     write_image(staging / entry["labels"], transform.backward.pull(labels, stored.grid, "nearest"))
+                if shape is not None:
+                    entry["curves"] = shape_file(entry["subject"], shape)
+                    write_shape(staging / entry["curves"], shape.at(transform.forward(shape.points)))
                 figures = quality(transform, model.space.template.scan, prepare([image]))
                 details = {"fixed": str(stored.folder / TEMPLATE), "moving": f"../{entry['image']}", "quality": figures}
                 write_transform_files(
@@ -75,7 +80,13 @@ def sample(
                 staging / "samples.tsv",
                 [{**entry, **by_mode(scores)} for entry, scores in zip(table, rows, strict=True)],
             )
-            write_samples_report(staging / REPORT, template, [staging / entry["image"] for entry in table], rows)
+            write_samples_report(
+                staging / REPORT,
+                template,
+                [staging / entry["image"] for entry in table],
+                [staging / entry["curves"] for entry in table if "curves" in entry],
+                rows,
+            )
             summary = {"samples": len(rows), "modes": model.modes, "folds": folds}
             write_record(staging / _RECORD, {"atlas": str(stored.folder), "seed": seed, "summary": summary})
     return Result(folder, summary)

@@ -4,7 +4,7 @@ import argparse
 import json
 from pathlib import Path
 
-from . import comparisons, kernels, scaling
+from . import comparisons, curves, kernels, scaling
 from .bench import Bench
 from .statistics import statistics
 from .tables import hardware, markdown, plot_pairs
@@ -17,6 +17,7 @@ PARTS = {
     "voxels": scaling.voxels,
     "subjects": scaling.subjects,
     "statistics": statistics,
+    "curves": curves.curves,
     "start": scaling.start,
     "kernels": kernels.kernels,
 }

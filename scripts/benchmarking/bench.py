@@ -42,3 +42,12 @@ class Bench:
     def warm_up(self) -> None:
         """Fill the kernel cache."""
         self.ours(self.output / "warm-up", "build", *self.files("hippocampus")[:2], "--preset", "fast")
+        for model in ("grid", "momenta") if (self.data / "sulci").exists() else ():
+            self.ours(
+                self.output / "warm-up",
+                "curves",
+                "match",
+                *sorted((self.data / "sulci").glob("*.csv"))[:2],
+                "--model",
+                model,
+            )

@@ -1,0 +1,1 @@
+"""Shapes without point correspondences: currents, varifolds, and geodesics of momenta."""

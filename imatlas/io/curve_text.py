@@ -1,0 +1,76 @@
+"""Curves as CSV, and LONI's UCF."""
+
+import re
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+
+from ..errors import InputError
+from ..geometry import Curves
+from .tables import TABLE_ENDINGS, Table, read_table, read_text, unquoted, write_table
+
+__all__ = ["TABLE_ENDINGS", "read_csv", "read_ucf", "rewrite_points", "write_csv"]
+
+
+def read_csv(path: Path) -> Curves:
+    """Rows with the same label and piece are one polyline, in the order of the file."""
+    table = read_table(path, ["x", "y"])
+    points = _coordinates(table)
+    labels, pieces = (table.cells(name) if name in table else [""] * len(points) for name in ("label", "piece"))
+    rows: dict[tuple[str, str], list[int]] = {}
+    for row, key in enumerate(zip(labels, pieces, strict=True)):
+        rows.setdefault(key, []).append(row)
+    return Curves.of(
+        ((unquoted(label), points[members]) for (label, _), members in rows.items()), 3 if "z" in table else 2
+    )
+
+
+def write_csv(path: Path, curves: Curves) -> None:
+    rows, counts = [], dict.fromkeys(curves.labels, 0)
+    for label, points in curves.pieces():
+        rows += [
+            {"label": label, "piece": counts[label], **dict(zip("xyz"[: curves.ndim], point, strict=False))}
+            for point in points.tolist()
+        ]
+        counts[label] += 1
+    write_table(path, rows, _delimiter(path))
+
+
+def rewrite_points(source: Path, path: Path, move: Callable[[np.ndarray], np.ndarray]) -> None:
+    table = read_table(source, ["x", "y"])
+    moved = move(_coordinates(table))
+    axes = "xyz" if "z" in table or moved[:, 2].any() else "xy"
+    columns = table.columns | dict(zip(axes, moved.T.tolist(), strict=False))
+    write_table(
+        path,
+        (dict(zip(columns, cells, strict=True)) for cells in zip(*columns.values(), strict=True)),
+        _delimiter(path),
+    )
+
+
+def read_ucf(path: Path) -> Curves:
+    """Each block of contour data is a piece. Numbers after a point's third are attributes."""
+    pieces = []
+    for count, block in re.findall(r"<point_num=>\s*(\d+)\s*<contour_data=>([^<]*)", read_text(path)):
+        rows = [line.split()[:3] for line in block.splitlines() if line.strip()]
+        if len(rows) != int(count) or any(len(row) < 3 for row in rows):
+            raise InputError(
+                f"{path}: a contour should have {count} points of x, y and z, but has not. "
+                "The file is cut short or damaged."
+            )
+        pieces.append(("", np.array(rows, float)))
+    return Curves.of(pieces)
+
+
+def _coordinates(table: Table) -> np.ndarray:
+    points = np.column_stack([table.numbers(axis) if axis in table else np.zeros(len(table.lines)) for axis in "xyz"])
+    if np.isnan(points).any():
+        raise table.error(
+            int(np.isnan(points).any(1).argmax()), "a coordinate is missing. Fill it in, or remove the row."
+        )
+    return points
+
+
+def _delimiter(path: Path) -> str:
+    return "\t" if path.suffix.lower() == ".tsv" else ","

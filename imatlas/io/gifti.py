@@ -1,0 +1,66 @@
+"""GIFTI and FreeSurfer surfaces."""
+
+import warnings
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import nibabel as nib
+import numpy as np
+from nibabel import freesurfer
+from nibabel.gifti import GiftiDataArray, GiftiImage
+
+from ..errors import InputError
+from ..geometry import Mesh
+from .files import atomically
+
+
+def is_freesurfer_surface(path: Path) -> bool:
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        return file.read(3) == b"\xff\xff\xfe"
+
+
+def read_freesurfer_surface(path: Path) -> Mesh:
+    """In scanner space: FreeSurfer stores its vertices about the volume's centre, c_ras."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # a surface need not describe a volume
+        points, faces, volume = freesurfer.read_geometry(path, read_metadata=True)
+    return Mesh(
+        points + (volume["cras"] if str(volume.get("valid", "0")).startswith("1") else 0), faces.astype(np.int64)
+    )
+
+
+def read_mesh(path: Path) -> Mesh:
+    image: Any = nib.load(path)
+    points, faces = image.get_arrays_from_intent("pointset"), image.get_arrays_from_intent("triangle")
+    if not (points and faces):
+        raise InputError(f"{path}: this GIFTI file holds no surface. Give the .surf.gii file.")
+    # mris_convert leaves the vertices about c_ras, and records it, unless it was asked for scanner space.
+    in_scanner_space = points[0].coordsys.dataspace == nib.nifti1.xform_codes["scanner"]
+    offset = [0 if in_scanner_space else float(points[0].meta.get(f"VolGeomC_{axis}", 0)) for axis in "RAS"]
+    return Mesh(points[0].data.astype(float) + offset, faces[0].data.astype(np.int64))
+
+
+def write_mesh(path: Path, mesh: Mesh) -> None:
+    points = GiftiDataArray(mesh.points.astype(np.float32), "pointset", meta={"GeometricType": "Anatomical"})
+    points.coordsys.dataspace = points.coordsys.xformspace = nib.nifti1.xform_codes["scanner"]
+    save(path, GiftiImage(darrays=[points, GiftiDataArray(mesh.cells.astype(np.int32), "triangle")]))
+
+
+def write_maps(path: Path, maps: Mapping[str, np.ndarray]) -> None:
+    save(
+        path,
+        GiftiImage(
+            darrays=[GiftiDataArray(values.astype(np.float32), meta={"Name": name}) for name, values in maps.items()]
+        ),
+    )
+
+
+def save(path: Path, image: GiftiImage) -> None:
+    for array in image.darrays:
+        if array.intent != nib.nifti1.intent_codes["pointset"]:
+            array.coordsys = None  # the format allows one only on a point set
+    with atomically(path) as temporary:
+        temporary.write_bytes(image.to_bytes())

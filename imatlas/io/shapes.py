@@ -1,0 +1,151 @@
+"""Curves, points and meshes, by file ending."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..curves.pairing import usable
+from ..errors import InputError
+from ..geometry import Curves, Grid, Mesh, Shape
+from ..options import ShapeMetric
+from . import curve_text, gifti, slicer, vtk
+from .files import check_writable, existing_file, reading
+from .images import is_image, is_path, read_image, source_name
+
+MAX_POINTS = 20_000_000
+_FARTHEST = 1e7  # mm
+_READERS = {
+    **dict.fromkeys(curve_text.TABLE_ENDINGS, curve_text.read_csv),
+    **dict.fromkeys(vtk.ENDINGS, vtk.read_shape),
+    ".json": slicer.read_markups,
+    ".fcsv": slicer.read_fcsv,
+    ".ucf": curve_text.read_ucf,
+    ".gii": gifti.read_mesh,
+}
+_WRITERS: dict[str, Any] = {
+    ".csv": curve_text.write_csv,
+    ".tsv": curve_text.write_csv,
+    **dict.fromkeys((".vtk", ".vtp", ".ply"), vtk.write_shape),
+    ".json": slicer.write_markups,
+    ".fcsv": slicer.write_fcsv,
+    ".gii": gifti.write_mesh,
+}
+_STREAMLINE_ENDINGS = ".trk", ".tck"
+_PICTURE_ENDINGS = ".png", ".bmp", ".gif", ".pgm", ".tif", ".tiff"
+ShapeSource = Any  # a path, or an (N, 2) or (N, 3) array of one curve's points
+
+
+def is_shape(source: object) -> bool:
+    if not is_path(source):
+        return isinstance(source, np.ndarray | list)
+    path = Path(str(source))
+    return path.suffix.lower() in (*_READERS, *_STREAMLINE_ENDINGS) or gifti.is_freesurfer_surface(path)
+
+
+def shape_name(source: ShapeSource) -> str:
+    return "the points in memory" if isinstance(source, np.ndarray | list) else source_name(source)
+
+
+def read_shape(source: ShapeSource) -> Shape:
+    """In RAS mm. A binary image gives its outline or surface."""
+    name = shape_name(source)
+    with reading(name, "curves or a mesh", "Give CSV, VTK, Slicer, UCF, TRK, TCK, GIFTI, FreeSurfer or PLY."):
+        shape = _read(source)
+    if not len(shape.points) or len(shape.points) > MAX_POINTS:
+        raise InputError(f"{name}: it has {len(shape.points):,} points. Give from 1 to {MAX_POINTS:,}.")
+    if not (np.abs(shape.points) < _FARTHEST).all():
+        raise InputError(f"{name}: some coordinates are NaN, infinite or absurdly large. Remove those points.")
+    if isinstance(shape, Mesh) and not (
+        shape.cells.size and shape.cells.min() >= 0 and shape.cells.max() < len(shape.points)
+    ):
+        raise InputError(f"{name}: its triangles name vertices that it does not have. Write the mesh again.")
+    return shape
+
+
+def read_shape_in(source: ShapeSource, grid: Grid, metric: ShapeMetric = "varifold") -> Shape:
+    """A shape that was drawn on the image with this grid, ready for matching."""
+    shape = usable(read_shape(source), shape_name(source), metric)
+    if (np.abs(grid.to_voxels(shape.points) - (np.array(grid.shape) - 1) / 2) <= np.array(grid.shape) / 2 + 1).all(
+        1
+    ).mean() < 0.5:
+        raise InputError(
+            f"{shape_name(source)}: most of it lies outside its image. "
+            "Give RAS millimetres in the image's world space, not voxels or LPS."
+        )
+    return shape
+
+
+def check_shape_output(path: Path, shape: Shape) -> None:
+    check_writable(path)
+    endings = (
+        (".gii", ".vtk", ".vtp", ".ply")
+        if isinstance(shape, Mesh)
+        else (".csv", ".tsv", ".vtk", ".vtp", ".json", ".fcsv")
+    )
+    if path.suffix.lower() not in endings:
+        raise InputError(f"{path}: this shape cannot be written in that format. Use one of {', '.join(endings)}.")
+    if path.suffix.lower() == ".fcsv" and isinstance(shape, Curves) and not shape.is_points and len(shape.labels) > 1:
+        raise InputError(f"{path}: an .fcsv file cannot hold several curves. Use .mrk.json.")
+
+
+def write_shape(path: Path, shape: Shape) -> None:
+    check_shape_output(path, shape)
+    _WRITERS[path.suffix.lower()](path, shape)
+
+
+def rewrite_points(source: ShapeSource, path: Path, move: Any) -> bool:
+    """Between files of one family, copy all but the coordinates, which go through `move`. False if they are not."""
+    for module, endings in (curve_text, curve_text.TABLE_ENDINGS), (vtk, vtk.ENDINGS):
+        if is_path(source) and Path(source).suffix.lower() in endings and path.suffix.lower() in endings:
+            module.rewrite_points(Path(source), path, move)
+            return True
+    return False
+
+
+def curve_of(points: Any) -> Curves:
+    array = np.asarray(points, float)
+    if array.ndim != 2 or array.shape[1] not in (2, 3):
+        raise InputError(f"The points have shape {array.shape}. Give (N, 2) or (N, 3).")
+    return Curves.of([("", np.pad(array, [(0, 0), (0, 3 - array.shape[1])]))], array.shape[1])
+
+
+def _read(source: ShapeSource) -> Shape:
+    if isinstance(source, np.ndarray | list):
+        return curve_of(source)
+    if is_image(source) or str(source).lower().endswith(_PICTURE_ENDINGS):
+        return _traced(source)
+    path = existing_file(source)
+    if path.suffix.lower() in _STREAMLINE_ENDINGS:
+        import nibabel.streamlines
+
+        return Curves.of(("", line.astype(float)) for line in nibabel.streamlines.load(path).streamlines)
+    if gifti.is_freesurfer_surface(path):
+        return gifti.read_freesurfer_surface(path)
+    if path.suffix.lower() not in _READERS:
+        raise ValueError(f"unknown ending '{path.suffix}'")
+    return _READERS[path.suffix.lower()](path)
+
+
+def _traced(source: Any) -> Shape:
+    from PIL import Image as Picture
+    from skimage.filters import threshold_otsu
+
+    from ..curves.outlines import boundary
+
+    if is_image(source):
+        image = read_image(source).finite()
+        inside, grid = image.values > 0, image.grid
+    else:
+        with Picture.open(existing_file(source)) as picture:
+            flattened = Picture.alpha_composite(Picture.new("RGBA", picture.size, "white"), picture.convert("RGBA"))
+        values = np.asarray(flattened.convert("L"))[::-1].T
+        bright = values > threshold_otsu(values)
+        # The background is whichever of black and white most of the border is.
+        inside = bright != (np.concatenate([bright[0], bright[-1], bright[:, 0], bright[:, -1]]).mean() > 0.5)
+        grid = Grid((*values.shape, 1), np.eye(4), 2)
+    if not inside.any():
+        raise InputError(
+            f"{source_name(source)}: the image is blank, so it has no outline. Give a binary image of a shape."
+        )
+    return boundary(inside, grid)
