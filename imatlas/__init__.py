@@ -22,6 +22,8 @@ if TYPE_CHECKING:
     from .workflows.result import Result
     from .workflows.sample import sample
     from .workflows.shoot import shoot
+    from .workflows.surface_compare import surface_compare
+    from .workflows.surface_eigen import surface_eigen
 
 __version__ = "0.1.0"
 __all__ = [
@@ -41,6 +43,8 @@ __all__ = [
     "register",
     "sample",
     "shoot",
+    "surface_compare",
+    "surface_eigen",
 ]
 
 

@@ -16,6 +16,8 @@ CurveModel = Literal["grid", "momenta"]
 ShapeMetric = Literal["current", "varifold", "landmark"]
 Kernel = Literal["gaussian", "cauchy"]
 ShapeDistance = Literal["geodesic", "kernel"]
+DomainOrder = Literal["shape", "anatomy"]
+SurfaceTest = Literal["ranksum", "t"]
 Space = Literal["fixed", "moving"]
 Interpolation = Literal["nearest", "linear", "cubic"]
 

@@ -11,7 +11,7 @@ import typer
 
 from .. import __version__
 from ..errors import InputError, SubjectError
-from . import apply, build, compare, curves, demo, pga, project, register, sample
+from . import apply, build, compare, curves, demo, pga, project, register, sample, surface
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 for command in (
@@ -41,6 +41,7 @@ _add_group(
     curves.build,
     curves.distances,
 )
+_add_group("surface", "Analyse signals on surfaces.", surface.eigen, surface.compare)
 
 
 def _show_version(asked: bool) -> None:

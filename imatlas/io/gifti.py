@@ -1,5 +1,6 @@
 """GIFTI and FreeSurfer surfaces."""
 
+import re
 import warnings
 from collections.abc import Mapping
 from pathlib import Path
@@ -43,22 +44,32 @@ def read_mesh(path: Path) -> Mesh:
     return Mesh(points[0].data.astype(float) + offset, faces[0].data.astype(np.int64))
 
 
-def write_mesh(path: Path, mesh: Mesh) -> None:
-    points = GiftiDataArray(mesh.points.astype(np.float32), "pointset", meta={"GeometricType": "Anatomical"})
+def structure_of(name: str) -> str:
+    """Workbench wants to know which hemisphere a file belongs to. FreeSurfer's and BIDS's names say."""
+    for side in "Left", "Right":
+        if re.search(rf"(^|[._-])({side[0]}h|hemi-{side[0]})[._-]", Path(name).name, re.IGNORECASE):
+            return f"Cortex{side}"
+    return "Other"
+
+
+def write_mesh(path: Path, mesh: Mesh, structure: str | None = None) -> None:
+    meta = {"AnatomicalStructurePrimary": structure or structure_of(path.name), "GeometricType": "Anatomical"}
+    points: Any = GiftiDataArray(mesh.points.astype(np.float32), "pointset", meta=meta)
     points.coordsys.dataspace = points.coordsys.xformspace = nib.nifti1.xform_codes["scanner"]
-    save(path, GiftiImage(darrays=[points, GiftiDataArray(mesh.cells.astype(np.int32), "triangle")]))
-
-
-def write_maps(path: Path, maps: Mapping[str, np.ndarray]) -> None:
     save(
         path,
-        GiftiImage(
-            darrays=[GiftiDataArray(values.astype(np.float32), meta={"Name": name}) for name, values in maps.items()]
-        ),
+        GiftiImage(darrays=[points, GiftiDataArray(mesh.cells.astype(np.int32), "triangle")]),
+        meta["AnatomicalStructurePrimary"],
     )
 
 
-def save(path: Path, image: GiftiImage) -> None:
+def write_maps(path: Path, maps: Mapping[str, np.ndarray], structure: str = "Other") -> None:
+    arrays = [GiftiDataArray(values.astype(np.float32), meta={"Name": name}) for name, values in maps.items()]
+    save(path, GiftiImage(darrays=arrays), structure)
+
+
+def save(path: Path, image: Any, structure: str) -> None:
+    image.meta["AnatomicalStructurePrimary"] = structure
     for array in image.darrays:
         if array.intent != nib.nifti1.intent_codes["pointset"]:
             array.coordsys = None  # the format allows one only on a point set

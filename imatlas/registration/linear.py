@@ -73,6 +73,8 @@ def _refine(comparison: Comparison, start: np.ndarray, kind: Linear, evaluations
     in_world = frame @ basis @ np.linalg.inv(frame) / radius
     coordinates = [(positions - (size - 1) / 2) / radius for positions, size in axis_positions(grid, comparison.nodes)]
     voxels_per_node = comparison.nodes.voxel_volume / grid.voxel_volume
+    # This brings the curvature near 1. L-BFGS-B's first step is the gradient itself, and a tiny one ends it.
+    scale = 20 / grid.size
 
     def energy(parameters: np.ndarray) -> tuple[float, np.ndarray]:
         half = expm(np.tensordot(parameters / 2, in_world, 1))
@@ -80,10 +82,10 @@ def _refine(comparison: Comparison, start: np.ndarray, kind: Linear, evaluations
         rows = force.sum(3).astype(float)
         profiles = rows.sum(2), rows.sum(1), force.sum(1).sum(1, dtype=float)
         moments = np.stack([*map(np.matmul, profiles, coordinates), rows.sum((1, 2))], axis=1)
-        return value / grid.size, np.tensordot(basis[:, :3], moments) * voxels_per_node / grid.size
+        return value * scale, np.tensordot(basis[:, :3], moments) * voxels_per_node * scale
 
     comparison.weigh([View(np.eye(4)), View(start)])
-    limits = {"maxfun": evaluations, "maxls": 5, "ftol": 1e-5, "gtol": 1e-7}
+    limits = {"maxfun": evaluations, "maxls": 4, "ftol": 3e-6, "gtol": 1e-7}
     bounds = [(-radius / 2, radius / 2) if generator[:3, :3].any() else (None, None) for generator in basis]
     found = minimize(energy, np.zeros(len(basis)), jac=True, method="L-BFGS-B", bounds=bounds, options=limits)
     return start @ expm(np.tensordot(found.x, in_world, 1))

@@ -28,7 +28,7 @@ def overlay(
 
 
 def colour_bar(scale: ScalarMappable, label: str) -> str:
-    figure, (axis,) = new_figure(width=0.9, height=2.6)
+    figure, (axis,) = new_figure(width=0.9, height=1.9)
     figure.colorbar(scale, cax=axis, label=label)
     return page.plotted(figure, label)
 

@@ -29,7 +29,9 @@ def text(value: object) -> str:
     if isinstance(value, Bar):
         return f'<span class="bar" style="width: {16 * value.share:.2f}rem"></span> {text(value.label)}'
     if isinstance(value, float):
-        return f"{value:.3g}"
+        return f"{value:,.0f}" if 1000 <= abs(value) < 1e7 else f"{value:.3g}"
+    if isinstance(value, bool):
+        return "yes" if value else "no"
     return html.escape(str(value))
 
 

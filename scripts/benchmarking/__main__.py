@@ -4,7 +4,7 @@ import argparse
 import json
 from pathlib import Path
 
-from . import comparisons, curves, kernels, scaling
+from . import comparisons, curves, kernels, scaling, surfaces
 from .bench import Bench
 from .statistics import statistics
 from .tables import hardware, markdown, plot_pairs
@@ -18,6 +18,7 @@ PARTS = {
     "subjects": scaling.subjects,
     "statistics": statistics,
     "curves": curves.curves,
+    "surfaces": surfaces.surfaces,
     "start": scaling.start,
     "kernels": kernels.kernels,
 }

@@ -1,0 +1,1 @@
+"""The Laplace-Beltrami basis of a surface, and its nodal domains."""

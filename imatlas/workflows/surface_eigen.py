@@ -1,0 +1,106 @@
+"""The Laplace-Beltrami basis of one surface."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..atlas.folder import REPORT
+from ..errors import warn
+from ..geometry import Curves
+from ..io.curve_text import write_csv
+from ..io.files import PathLike, check_output_folder, replacing_folder, write_record
+from ..io.gifti import structure_of, write_maps, write_mesh
+from ..io.shapes import shape_name
+from ..io.tables import write_table
+from ..io.vertex_maps import read_patch, write_label_maps
+from ..options import DomainOrder, check_choice, check_positive
+from ..progress import log
+from ..report import page
+from ..report.spectrum import SurfacePictures, basis_section, domain_colours
+from ..surfaces.basis import NEAR_TIE, Basis, eigenbasis
+from ..surfaces.nodal import nodal_lines
+from ..surfaces.patch import Patch
+from .common import as_list, running
+from .result import Result
+
+_RECORD = "eigen.json"
+
+
+def surface_eigen(
+    mesh: Any,
+    output: PathLike,
+    *,
+    k: int = 10,
+    order: DomainOrder = "shape",
+    annotation: PathLike | None = None,
+    labels: Sequence[str | int] | None = None,
+    threads: int | None = None,
+    quiet: bool = False,
+) -> Result:
+    """Write a surface's first `k` eigenvalues and eigenfunctions, the constant one first, with their nodal domains.
+
+    `labels` cuts a patch: by name or number in `annotation`, or by number if `mesh` is a label volume.
+    Domains are numbered from the surface's heavier end, or with `order` "anatomy" from the front, top or right.
+    """
+    check_positive("k", k)
+    check_choice("order", order, DomainOrder)
+    folder, name = Path(output), shape_name(mesh)
+    check_output_folder(folder, _RECORD)
+    with running(threads, quiet):
+        patch = read_patch(mesh, annotation, [str(label) for label in as_list(labels)])
+        log.info(f"Finding {k} eigenfunctions on {len(patch.mesh.points):,} vertices")
+        basis = eigenbasis(patch.mesh, k, order)
+        warn_of_ties(basis, name)
+        summary = {
+            "vertices": len(patch.mesh.points),
+            "area_mm2": float(patch.mesh.vertex_areas().sum()),
+            "eigenvalues": basis.eigenvalues.tolist(),
+        }
+        with replacing_folder(folder, _RECORD, outdated=["nodal_lines.csv"]) as staging:
+            write_basis(staging, patch, basis, structure_of(name))
+            page.write_page(
+                staging / REPORT,
+                f"Eigenfunctions of {Path(name).name}",
+                [basis_section(SurfacePictures(patch.mesh), basis)],
+            )
+            write_record(staging / _RECORD, {"mesh": name, "labels": as_list(labels), "summary": summary})
+    return Result(folder, summary)
+
+
+def warn_of_ties(basis: Basis, name: str) -> None:
+    if basis.near_ties.any():
+        tied = ", ".join(map(str, np.flatnonzero(basis.near_ties) + 1))
+        warn(
+            f"{name}: eigenvalues {tied} are each within {NEAR_TIE:.0%} of another, so their functions and "
+            "nodal domains may not be alike across subjects."
+        )
+
+
+def write_basis(folder: Path, patch: Patch, basis: Basis, structure: str) -> None:
+    """Maps have the whole mesh's vertices, so that they open on the surface that the user has."""
+    names = [f"eigenfunction {k}" for k in range(1, len(basis.eigenvalues) + 1)]
+    rows = zip(basis.eigenvalues, basis.domains.max(1), basis.near_ties, strict=True)
+    write_table(
+        folder / "eigenvalues.tsv",
+        [
+            {"index": k, "eigenvalue": value, "nodal_domains": count, "near_tie": tie}
+            for k, (value, count, tie) in enumerate(rows, 1)
+        ],
+    )
+    write_mesh(folder / "surface.surf.gii", patch.whole, structure)
+    write_maps(
+        folder / "eigenfunctions.func.gii", dict(zip(names, map(patch.spread, basis.functions), strict=True)), structure
+    )
+    domains = dict(zip(names, map(patch.spread, basis.domains), strict=True))
+    write_label_maps(
+        folder / "nodal_domains.label.gii", domains, domain_colours(np.arange(basis.domains.max() + 1)), structure
+    )
+    lines = [
+        (name, line)
+        for name, function in zip(names, basis.functions, strict=True)
+        for line in nodal_lines(patch.mesh, function)
+    ]
+    if lines:
+        write_csv(folder / "nodal_lines.csv", Curves.of(lines))
