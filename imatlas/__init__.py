@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from .workflows.curves_distances import curves_distances
     from .workflows.curves_match import curves_match
     from .workflows.demo import demo
+    from .workflows.export import export
     from .workflows.pga import pga
     from .workflows.project import project
     from .workflows.register import register
@@ -38,6 +39,7 @@ __all__ = [
     "curves_distances",
     "curves_match",
     "demo",
+    "export",
     "pga",
     "project",
     "register",

@@ -18,6 +18,7 @@ Kernel = Literal["gaussian", "cauchy"]
 ShapeDistance = Literal["geodesic", "kernel"]
 DomainOrder = Literal["shape", "anatomy"]
 SurfaceTest = Literal["ranksum", "t"]
+ExportFormat = Literal["templateflow", "h5", "warp", "fsl"]
 Space = Literal["fixed", "moving"]
 Interpolation = Literal["nearest", "linear", "cubic"]
 

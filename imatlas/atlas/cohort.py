@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from ..errors import InputError
+from ..io.bids import bids_images, is_bids
 from ..io.files import PathLike
 from ..io.images import IMAGE_ENDINGS, ImageSource, is_image, is_path
 from ..io.tables import TABLE_ENDINGS, Table, is_missing, read_table
@@ -100,8 +101,17 @@ def read_cohort(
 ) -> list[Subject]:
     """From images, a table, a BIDS data set or a folder of images; sorted by id, so that order never matters."""
     only = Path(inputs[0]) if len(inputs) == 1 and is_path(inputs[0]) else None
+    if (bids_subjects or bids_suffix != "T1w") and not (only and only.is_dir() and is_bids(only)):
+        raise InputError(
+            "--bids-suffix and --bids-subject choose from a BIDS data set. Give its folder as the only input."
+        )
     if only and only.name.lower().endswith(TABLE_ENDINGS):
         subjects = _from_table(read_table(only, ["image"]))
+    elif only and only.is_dir() and is_bids(only):
+        found = bids_images(only, bids_suffix, bids_subjects)
+        subjects = [
+            Subject(id, name, (path,)) for id, (name, path) in zip(safe_ids(list(found)), found.items(), strict=True)
+        ]
     elif only and only.is_dir():
         subjects = _from_images(_images_in(only))
     else:

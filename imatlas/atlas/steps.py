@@ -10,7 +10,6 @@ from ..curves.pairing import paired
 from ..diffeo import group
 from ..diffeo.transform import Mapping
 from ..geometry import Field, Grid, move_points
-from ..io.files import atomically
 from ..io.subject import read_subject
 from ..kernels.sampling import sample_cubic, sample_linear
 from ..registration.domain import Domain, pair_domain
@@ -21,7 +20,7 @@ from ..registration.solver import Level, Term, deformation_cost, solve
 from .cohort import Subject
 from .inspection import subject_curves
 from .state import Job, Pose, Template, curve_arrays, load_scan, save_scan, unpack
-from .workspace import load, save
+from .workspace import load, save, save_mappable
 
 LOG_OF_PRODUCT = {"bch": group.bch, "exact": group.log_of_product}
 
@@ -92,8 +91,7 @@ def resample(job: Job, subject: Subject, out: Path, number: int, cubic: bool) ->
     scan = _scan(job, subject.id)
     if job.tuning.match_histograms:
         scan = match_histograms(scan, load_scan(job.workspace.path(number - 1, "template")))
-    with atomically(stack_file(job, number, subject.id)) as temporary:
-        np.save(temporary, _stack(scan, pose, box, cubic))
+    save_mappable(stack_file(job, number, subject.id), _stack(scan, pose, box, cubic))
     pose.save(out, **curve_arrays(scan.curves and scan.curves.at(_in_template(scan.curves.points, pose))))
 
 

@@ -50,6 +50,13 @@ def save(path: Path, **values: Any) -> None:
         os.fsync(file.fileno())
 
 
+def save_mappable(path: Path, array: np.ndarray) -> None:
+    """As .npy. `np.save` would not say that a short write was a full disk."""
+    with atomically(path) as temporary, temporary.open("wb") as file:
+        np.lib.format.write_array_header_1_0(file, np.lib.format.header_data_from_array_1_0(array))
+        file.write(array.data)
+
+
 def load(path: Path, *names: str) -> dict[str, np.ndarray]:
     """All of a file's arrays, or those of `names` that it has."""
     arrays = {}

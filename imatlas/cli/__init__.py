@@ -11,7 +11,7 @@ import typer
 
 from .. import __version__
 from ..errors import InputError, SubjectError
-from . import apply, build, compare, curves, demo, pga, project, register, sample, surface
+from . import apply, build, compare, curves, demo, export, pga, project, register, sample, surface
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 for command in (
@@ -22,6 +22,7 @@ for command in (
     sample.sample,
     project.project,
     compare.compare,
+    export.export,
     demo.demo,
 ):
     app.command()(command)

@@ -8,7 +8,7 @@ from . import shared
 
 
 def build(
-    images: Annotated[list[Path], Argument(help="Images, a folder of them, or a CSV or TSV table.")],
+    images: Annotated[list[Path], Argument(help="Images, a folder of them, a CSV or TSV table, or a BIDS data set.")],
     output: shared.Output,
     preset: shared.Preset = "default",
     metric: shared.Metric = "lncc",
@@ -16,6 +16,10 @@ def build(
     stiffness: shared.Stiffness = 1.0,
     labels: Annotated[Path | None, Option(metavar="DIR", help="Label maps named like the images.")] = None,
     masks: Annotated[Path | None, Option(metavar="DIR", help="Masks named like the images.")] = None,
+    bids_suffix: Annotated[str, Option(help="Which BIDS images, such as T2w or ses-1_T1w.")] = "T1w",
+    bids_subjects: Annotated[
+        list[str] | None, Option("--bids-subject", help="Only this participant; repeatable.")
+    ] = None,
     channel_weights: shared.ChannelWeights = None,
     curve_weight: shared.CurveWeight = 1.0,
     n4: shared.N4 = False,
@@ -39,6 +43,7 @@ def build(
         Logarithm, Option(help="For the Karcher mean: the BCH series, or inverse scaling and squaring.")
     ] = "bch",
     jobs: Annotated[int | None, Option(help="Subjects at once.  [default: what the cores and memory allow]")] = None,
+    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this dask scheduler's workers.")] = None,
     threads: shared.Threads = None,
     quiet: shared.Quiet = False,
     json: shared.Json = False,

@@ -2,31 +2,85 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 
+from ..diffeo.transform import Mapping
+from ..errors import InputError
 from ..geometry import Grid, Image, move_points
 from ..options import Interpolation, Space
-from .transform_folder import StoredTransform
+from .ants import AntsTransform
+from .files import PathLike
+from .images import read_grid
+from .transform_folder import RECORD, StoredTransform
+
+Stored = StoredTransform | AntsTransform
 
 
 @dataclass(frozen=True)
 class Route:
-    """Into the space `to`. Points go along it, and images are pulled against it."""
+    """Into the space `to` of `transform`; with `origin`, from that one's moving space through their common fixed one.
 
-    transform: StoredTransform
+    Points go along a route, and images are pulled against it.
+    """
+
+    transform: Stored
     to: Space
+    origin: Stored | None = None
+
+    @classmethod
+    def open(cls, transform: PathLike, to: Space, origin: PathLike | None = None) -> "Route":
+        route = cls(_opened(Path(transform)), to, None if origin is None else _opened(Path(origin)))
+        if origin is not None and to != "moving":
+            raise InputError("From one subject to another, the result is in the second one's space. Give --to moving.")
+        first, second = route.origin, route.transform
+        if (
+            isinstance(first, StoredTransform)
+            and isinstance(second, StoredTransform)
+            and not first.fixed.matches(second.fixed)
+        ):
+            raise InputError(f"{origin} and {transform} have different fixed images. Give two subjects of one atlas.")
+        return route
 
     def for_points(self) -> Callable[[np.ndarray], np.ndarray]:
-        return self.transform.backward() if self.to == "fixed" else self.transform.forward()
+        last = self.transform.backward() if self.to == "fixed" else self.transform.forward()
+        if self.origin is None:
+            return last
+        first = self.origin.backward()
+        return lambda points: last(first(points))
 
     def pull(self, image: Image, grid: Grid, interpolation: Interpolation) -> Image:
         mapping = self.transform.forward() if self.to == "fixed" else self.transform.backward()
-        return mapping.pull(image, grid, interpolation)
+        if self.origin is None:
+            return mapping.pull(image, grid, interpolation)
+        return Image(image.at(_through_both(mapping, self.origin.forward(), grid, image.grid), interpolation), grid)
 
     def grid_for(self, source: Grid) -> Grid:
         """The grid of the space's image. A match of shapes has no image, so there the input keeps its own lattice."""
+        if isinstance(self.transform, AntsTransform):
+            if self.to == "moving" or not self.transform.warp_file:
+                raise InputError(
+                    f"{self.transform.source}: ANTs' files do not record the {self.to} image's grid. "
+                    "Give that image as --reference."
+                )
+            return read_grid(self.transform.warp_file)
         if not self.transform.record.get("shapes_only"):
             return self.transform.fixed if self.to == "fixed" else self.transform.moving
         affine = self.transform.affine()
         return source.around(move_points(np.linalg.inv(affine) if self.to == "fixed" else affine, source.corners))
+
+
+def _opened(path: Path) -> Stored:
+    if (path / "atlas.json").is_file():
+        raise InputError(f"{path}: this is a whole atlas. Give one subject's folder: {path / 'subjects' / 'ID'}.")
+    ants = None if (path / RECORD).is_file() else AntsTransform.find(path)
+    return ants or StoredTransform.open(path)
+
+
+def _through_both(first: Mapping, second: Mapping, start: Grid, end: Grid) -> np.ndarray:
+    """One lookup through both, so that the image is interpolated only once."""
+    voxels = first.voxels(start, second.warp.grid)
+    for plane in voxels:
+        plane[:] = end.to_voxels(second(second.warp.grid.to_world(plane)))
+    return voxels

@@ -20,7 +20,6 @@ from ..io.images import (
 )
 from ..io.route import Route
 from ..io.shapes import check_shape_output, is_shape, read_shape, rewrite_points, write_shape
-from ..io.transform_folder import StoredTransform
 from ..options import Interpolation, Space, check_choice
 from .common import running
 
@@ -31,6 +30,7 @@ def apply(
     output: PathLike | None = None,
     *,
     to: Space,
+    from_: PathLike | None = None,
     labels: bool = False,
     reference: ImageSource | None = None,
     interpolation: Interpolation | None = None,
@@ -38,6 +38,9 @@ def apply(
     quiet: bool = False,
 ) -> Any:
     """Bring `input` into the space that `to` names, whatever its kind, and write it to `output` if that is given.
+
+    `transform` is a transform folder, or ANTs' output prefix. With `from_`, another subject of the same atlas,
+    the input starts in that subject's space.
 
     An image or a series comes back as a nibabel image, on that space's grid or on that of `reference`; with
     `labels`, its values are kept exactly. Points, curves and meshes, as a file or an (N, 2) or (N, 3) array in
@@ -49,7 +52,7 @@ def apply(
         raise InputError(f"Labels cannot be interpolated as {interpolation}. Leave out one of the two options.")
     path = None if output is None else Path(output)
     with running(threads, quiet):
-        route = Route(StoredTransform.open(Path(transform)), to)
+        route = Route.open(transform, to, from_)
         if is_shape(input):
             return _move_shape(route, input, path)
         return _move_image(route, input, path, reference, "nearest" if labels else interpolation, labels)

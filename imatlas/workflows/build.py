@@ -1,12 +1,15 @@
 """Build an atlas."""
 
+import contextlib
 import json
 import warnings
 from collections.abc import Sequence
 from dataclasses import asdict
 from pathlib import Path
+from typing import Any
 
 from ..atlas.building import WORK, build_atlas
+from ..atlas.cluster import cluster_executor, connected
 from ..atlas.cohort import Subject, read_cohort
 from ..atlas.executors import local_executor
 from ..atlas.folder import RECORD, locked
@@ -36,6 +39,8 @@ def build(
     stiffness: float = 1.0,
     labels: PathLike | None = None,
     masks: PathLike | None = None,
+    bids_suffix: str = "T1w",
+    bids_subjects: Sequence[str] | None = None,
     channel_weights: Sequence[float] | None = None,
     curve_weight: float = 1.0,
     n4: bool = False,
@@ -48,21 +53,26 @@ def build(
     rounds: int | None = None,
     logarithm: Logarithm = "bch",
     jobs: int | None = None,
+    scheduler: Any = None,
     threads: int | None = None,
     quiet: bool = False,
 ) -> Result:
     """Build an unbiased template, with a transform to each subject, and write them as an atlas folder.
 
-    `images` is a list of images, a folder of them, or a table. `labels` and `masks` are folders of files
+    `images` is a list of images, a folder of them, a table or a BIDS data set.
+    `labels` and `masks` are folders of files
     named like the images. `reference` starts the first round: a subject's id, an image, or "medoid".
+    `scheduler` is a dask address, scheduler file or Client; `threads` is then for each of its tasks.
     Called again with the same arguments, it resumes; with more subjects, it adds them.
     """
     averaging = Averaging(average, sharpen, symmetric, resolution, rounds, logarithm)
     check_positive("jobs", jobs)
     folder = Path(output)
     check_output_folder(folder, RECORD)
-    with running(threads, quiet):
-        subjects = read_cohort(as_list(images), labels=labels, masks=masks)
+    with running(threads, quiet), contextlib.nullcontext() if scheduler is None else connected(scheduler) as client:
+        subjects = read_cohort(
+            as_list(images), labels=labels, masks=masks, bids_suffix=bids_suffix, bids_subjects=as_list(bids_subjects)
+        )
         weights = channel_weights_for(len(subjects[0].channels) if subjects else 1, channel_weights)
         tuning = Tuning(preset, metric, linear, stiffness, weights, n4, match_histograms, curve_weight)
         inspections = inspect_cohort(subjects, aligned=linear == "none")
@@ -87,7 +97,7 @@ def build(
         ):
             # Each file's warnings were given when it was checked.
             warnings.simplefilter("ignore", InputWarning)
-            runner = Runner(job, subjects, execute)
+            runner = Runner(job, subjects, cluster_executor(client, folder.absolute(), threads) if client else execute)
             atlas = build_atlas(folder.absolute(), runner, inspections, options, reference, write_atlas_report)
     return Result(folder, atlas.record["summary"])
 
