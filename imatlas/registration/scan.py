@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..geometry import Curves, Grid, Image
+from ..kernels.filters import smooth
 
 TISSUE = 0.1  # scaled intensities above this are anatomy
 _EMPTY = 0.02  # and those below this may be cropped away
@@ -88,8 +89,14 @@ def with_known_edges(scan: Scan) -> Scan:
     rim = [(int(extended), int(extended)) for extended in scan.grid.extended]
     channels = tuple(np.pad(channel, rim, mode="edge") for channel in scan.channels)
     known = np.ones(values.shape, np.float32) if scan.weight is None else scan.weight.astype(np.float32)
-    inside = np.pad(np.ones(values.shape, bool), rim)
-    weight = np.pad(known, rim, mode="edge") * (inside | (channels[0] <= TISSUE))
+    weight = np.pad(known, rim, mode="edge")
+    for axis, end in itertools.product(np.flatnonzero(scan.grid.extended), (0, -1)):
+        face = (slice(None),) * axis + (end,)
+        # Bone and fluid are dark too, so a face is background only well away from any tissue.
+        cut = smooth((channels[0][face] > TISSUE)[None], 3.0)[0] > 0.05
+        weight[face] *= ~cut
+        for channel in channels:
+            channel[face] *= cut
     return Scan(channels, np.ascontiguousarray(weight), scan.grid.padded(1), scan.ranges)
 
 
