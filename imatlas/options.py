@@ -1,6 +1,7 @@
 """The choices that users make. This module imports nothing heavy, so that `--help` is quick."""
 
 import math
+import numbers
 from dataclasses import dataclass
 from typing import Any, Literal, get_args
 
@@ -31,6 +32,12 @@ def check_choice(name: str, value: object, choices: Any) -> None:
 def check_positive(name: str, value: float | None, *, or_zero: bool = False) -> None:
     if value is not None and not (math.isfinite(value) and (value > 0 or (or_zero and value == 0))):
         raise InputError(f"{name} is {value}; give a number {'of at least' if or_zero else 'above'} 0.")
+
+
+def check_count(name: str, value: int | None, *, or_zero: bool = False) -> None:
+    if value is not None and not isinstance(value, numbers.Integral):
+        raise InputError(f"{name} is {value!r}; give a whole number.")
+    check_positive(name, value, or_zero=or_zero)
 
 
 @dataclass(frozen=True)
@@ -73,7 +80,7 @@ class Averaging:
         check_choice("logarithm", self.logarithm, Logarithm)
         check_positive("sharpen", self.sharpen, or_zero=True)
         check_positive("resolution", self.resolution)
-        check_positive("rounds", self.rounds)
+        check_count("rounds", self.rounds)
 
 
 @dataclass(frozen=True)

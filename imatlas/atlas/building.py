@@ -11,7 +11,7 @@ from ..progress import log
 from . import steps
 from .cohort import Subject
 from .finish import finish
-from .folder import RECORD, StoredAtlas
+from .folder import RECORD, TEMPLATE, StoredAtlas
 from .inspection import Inspection
 from .reference import first_template
 from .rounds import run_rounds
@@ -35,6 +35,9 @@ def build_atlas(
     members = [{"id": s.id, "name": s.name, "digest": inspections[s.id].digest} for s in runner.subjects]
     record = _claim(folder, runner, options, members)
     if "building" not in record:
+        for path in [folder / TEMPLATE, *(folder / "subjects" / id for id in inspections)]:
+            if not path.exists():
+                raise InputError(f"{path}: missing from this finished atlas. Restore it, or build into a new folder.")
         log.info("This atlas is already finished.")
         remove(workspace.folder)
         return StoredAtlas(folder, record)
@@ -131,7 +134,11 @@ def _check_members(
     digests = {member["id"]: member["digest"] for member in now}
     for member in before:
         if member["id"] not in excused and digests.get(member["id"]) != member["digest"]:
-            change = "has changed" if member["id"] in digests else "is missing from this command"
+            change = (
+                "has changed, in its images, mask, labels or curves"
+                if member["id"] in digests
+                else "is missing from this command"
+            )
             raise InputError(
                 f"{folder}: subject {member['id']} of the atlas here {change}. Give the same inputs, or a new folder."
             )

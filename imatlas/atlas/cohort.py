@@ -7,14 +7,16 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from ..errors import InputError
+from ..errors import InputError, warn
 from ..io.bids import bids_images, is_bids
 from ..io.files import PathLike
 from ..io.images import IMAGE_ENDINGS, ImageSource, is_image, is_path
 from ..io.tables import TABLE_ENDINGS, Table, is_missing, read_table
+from ..progress import log
 
 _UNSAFE = re.compile(r'[\x00-\x1f\x7f/\\<>:"|?*]|^[.=+\-@\' ]+|[. ]+$')
-_MORE_CHANNELS = re.compile(r"(image|channel)(\d+|_.+)")
+_KNOWN_COLUMNS = "subject", "image", "mask", "labels", "curves", "mesh", "map"
+_NOT_INTENSITIES = re.compile("mask|label|seg|parc|atlas|lesion|roi")
 _LONGEST_ID = 120  # bytes
 
 
@@ -54,7 +56,7 @@ def file_stem(path: Path) -> str:
 
 def names_of_files(paths: Sequence[Path]) -> list[str]:
     """File names without endings, with parent folders added where names clash."""
-    for path, count in Counter(path.absolute() for path in paths).items():
+    for path, count in Counter(path.resolve() for path in paths).items():
         if count > 1:
             raise InputError(f"{path}: given {count} times. List each subject once.")
     parts = [(*path.absolute().parts[1:-1], file_stem(path)) for path in paths]
@@ -116,10 +118,11 @@ def read_cohort(
         subjects = _from_images(_images_in(only))
     else:
         subjects = _from_images(inputs)
+    stems = Counter(_stem(subject) for subject in subjects)
     if labels is not None:
-        subjects = [replace(subject, labels=_namesake(subject, Path(labels))) for subject in subjects]
+        subjects = [replace(subject, labels=_namesake(subject, Path(labels), stems)) for subject in subjects]
     if masks is not None:
-        subjects = [replace(subject, mask=_namesake(subject, Path(masks))) for subject in subjects]
+        subjects = [replace(subject, mask=_namesake(subject, Path(masks), stems)) for subject in subjects]
     return sorted(subjects, key=lambda subject: subject.id)
 
 
@@ -129,11 +132,14 @@ def _images_in(folder: Path) -> list[Path]:
         raise InputError(
             f"{folder}: this folder holds no images and is not a BIDS data set. Give the images, or a table."
         )
-    return [path for path in found if not path.name.lower().endswith((".img", ".img.gz"))]
+    return found
 
 
 def _from_images(sources: Sequence[ImageSource]) -> list[Subject]:
     sources = [Path(source).absolute() if is_path(source) else source for source in sources]
+    listed = {source for source in sources if is_path(source)}
+    # A wildcard catches both files of a .hdr/.img pair.
+    sources = [s for s in sources if not (is_path(s) and s.suffix == ".img" and s.with_suffix(".hdr") in listed)]
     files = [source if is_path(source) else getattr(source, "get_filename", lambda: None)() for source in sources]
     names = names_of_files([Path(file or f"subject_{number:03}") for number, file in enumerate(files, 1)])
     return [Subject(id, name, (source,)) for id, name, source in zip(safe_ids(names), names, sources, strict=True)]
@@ -141,14 +147,11 @@ def _from_images(sources: Sequence[ImageSource]) -> list[Subject]:
 
 def _from_table(table: Table) -> list[Subject]:
     names = table_names(table, "image")
-    more = [
-        column
-        for column, cells in table.columns.items()
-        if _MORE_CHANNELS.fullmatch(column)
-        or (column not in ("image", "curves", "mesh", "map") and all(map(is_image, cells)))
-        if any(map(is_image, cells)) and not re.search("mask|label|seg", column)
-    ]
-    channels = zip(*(required_paths(table, column) for column in ("image", *more)), strict=True)
+    more = _channel_columns(table)
+    channels = list(zip(*(required_paths(table, column) for column in ("image", *more)), strict=True))
+    for files, count in Counter(channels).items():
+        if count > 1:
+            warn(f"{table.path}: {count} rows name {files[0].name}, and each counts as a subject.")
     extras = [
         [path and path.absolute() for path in table.paths(column)] if column in table else [None] * len(names)
         for column in ("mask", "labels", "curves")
@@ -156,11 +159,29 @@ def _from_table(table: Table) -> list[Subject]:
     return [Subject(*row) for row in zip(safe_ids(names), names, channels, *extras, strict=True)]
 
 
-def _namesake(subject: Subject, folder: Path) -> Path:
-    stems = [subject.id, *([file_stem(subject.channels[0])] if is_path(subject.channels[0]) else [])]
-    for candidate in (folder / f"{stem}{ending}" for stem in stems for ending in IMAGE_ENDINGS):
+def _channel_columns(table: Table) -> list[str]:
+    """The further columns of images, except those whose headings say that they are not intensities."""
+    columns = [
+        name for name, cells in table.columns.items() if name not in _KNOWN_COLUMNS and any(map(is_image, cells))
+    ]
+    channels = [name for name in columns if not _NOT_INTENSITIES.search(name)]
+    if unused := [name for name in columns if name not in channels]:
+        warn(f"{table.path}: column {', '.join(unused)} is not used. To use one, call it mask or labels.")
+    if channels:
+        log.info(f"Channels: image, {', '.join(channels)}")
+    return channels
+
+
+def _stem(subject: Subject) -> str:
+    return file_stem(subject.channels[0]) if is_path(subject.channels[0]) else subject.id
+
+
+def _namesake(subject: Subject, folder: Path, stems: Counter[str]) -> Path:
+    """The file named like the scan, unless other scans share that name; failing that, like the subject."""
+    names = [_stem(subject), subject.id] if stems[_stem(subject)] == 1 else [subject.id]
+    for candidate in (folder / f"{name}{ending}" for name in names for ending in IMAGE_ENDINGS):
         if candidate.is_file():
             return candidate.absolute()
     raise InputError(
-        f"{folder}: no image here is named {stems[-1]}. Name the files like the scans, or list them in a table."
+        f"{folder}: no image here is named {names[0]}. Name the files like the scans, or list them in a table."
     )

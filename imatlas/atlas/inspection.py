@@ -7,14 +7,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..errors import InputError
-from ..geometry import Curves, Grid
-from ..io.images import read_labels
+from ..errors import InputError, warn
+from ..geometry import Curves, Grid, Image
+from ..io.images import looks_like_labels, read_labels, source_name
 from ..io.shapes import read_shape_in
 from ..io.subject import check_comparable, read_subject
 from ..kernels.threads import together
 from ..progress import counting
 from .cohort import Subject
+
+_MANY_LABELS = 50
 
 
 @dataclass(frozen=True)
@@ -44,7 +46,7 @@ def inspect_cohort(subjects: Sequence[Subject], *, aligned: bool) -> dict[str, I
 def inspect_subject(subject: Subject) -> Inspection:
     images = read_subject(subject.channels, subject.mask)
     digest = hashlib.sha256()
-    for image in [*images.channels, images.mask, None if subject.labels is None else read_labels(subject.labels)]:
+    for image in [*images.channels, images.mask, _checked_labels(subject, images.grid)]:
         digest.update(b"|")
         if image is not None:
             digest.update(
@@ -65,3 +67,16 @@ def subject_curves(subject: Subject, grid: Grid) -> Curves | None:
             f"{subject.curves}: beside images an atlas takes curves or points, not a mesh. Use `imatlas curves build`."
         )
     return shape
+
+
+def _checked_labels(subject: Subject, grid: Grid) -> Image | None:
+    if subject.labels is None:
+        return None
+    labels, name = read_labels(subject.labels), source_name(subject.labels)
+    if not labels.on(grid, "nearest").values.any():
+        raise InputError(
+            f"{name}: no label lies inside the scan of subject {subject.id}. Give labels in that scan's world space."
+        )
+    if not looks_like_labels(labels) and len(np.unique(labels.values)) > _MANY_LABELS:
+        warn(f"{name} looks like an image, not a label map: few of its voxels equal their neighbours.")
+    return labels

@@ -30,7 +30,9 @@ Covariates = Annotated[
     list[str] | None, Option("--covariate", metavar="COLUMN", help="A column to adjust for; repeatable.")
 ]
 Seed = Annotated[int, Option(help="The same seed gives the same result.")]
-Threads = Annotated[int | None, Option(help="Threads in all.  [default: every core]")]
+Threads = Annotated[
+    int | None, Option(help="Threads on this machine, or for each task on a cluster.  [default: every core]")
+]
 Quiet = Annotated[bool, Option("--quiet", "-q", help="Print only warnings and errors.")]
 Json = Annotated[bool, Option("--json", help="Print the result as JSON on stdout.")]
 

@@ -7,8 +7,8 @@ from ..options import DomainOrder, SurfaceTest
 from . import shared
 
 Annotation = Annotated[Path | None, Option(help="A FreeSurfer .annot or GIFTI .label.gii file, to cut a patch.")]
-Labels = Annotated[
-    list[str] | None, Option("--label", help="A label to keep, by name, part of a name or number; repeatable.")
+Regions = Annotated[
+    list[str] | None, Option("--region", help="A label to keep, by name, part of a name or number; repeatable.")
 ]
 
 
@@ -20,7 +20,7 @@ def eigen(
         DomainOrder, Option(help="Number domains from the heavier end, or from the front, top or right.")
     ] = "shape",
     annotation: Annotation = None,
-    labels: Labels = None,
+    regions: Regions = None,
     threads: shared.Threads = None,
     quiet: shared.Quiet = False,
     json: shared.Json = False,
@@ -42,7 +42,7 @@ def compare(
         SurfaceTest | None, Option(help="For the nodal domains.  [default: ranksum for two groups]")
     ] = None,
     annotation: Annotation = None,
-    labels: Labels = None,
+    regions: Regions = None,
     atlas: Annotated[Path | None, Option(help="Reach the template through this atlas's transforms.")] = None,
     template_landmarks: Annotated[
         Path | None, Option(help="Reach it by matching the table's landmarks to these.")

@@ -1,4 +1,4 @@
-"""exp, log, composition and inverse. A deformation is held as its displacement, φ − id."""
+"""exp, log and composition. A deformation is held as its displacement, φ − id; the inverse of exp(v) is exp(−v)."""
 
 import math
 
@@ -41,18 +41,6 @@ def flow(velocity: np.ndarray, time: float, squarings: int, out: np.ndarray, scr
 def compose(outer: Field, inner: Field) -> Field:
     """outer∘inner, on their common grid."""
     return Field(fields.compose(outer.steps, inner.steps), inner.grid)
-
-
-def invert(deformation: Field, *, tolerance: float = 1e-3, iterations: int = 100) -> Field:
-    """The inverse of any deformation. That of exp(v) is exp(−v), which costs far less."""
-    inverse = deformation * -0.5
-    for _ in range(iterations):
-        error = compose(deformation, inverse)
-        if error.longest_step() < tolerance:
-            break
-        # Composing with the correction, instead of adding it, scales it by the inverse's own Jacobian.
-        inverse = compose(inverse, error * -0.5)
-    return inverse
 
 
 def square_root(deformation: Field, *, tolerance: float = 1e-4, iterations: int = 50) -> Field:

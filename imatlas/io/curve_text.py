@@ -42,9 +42,10 @@ def rewrite_points(source: Path, path: Path, move: Callable[[np.ndarray], np.nda
     moved = move(_coordinates(table))
     axes = "xyz" if "z" in table or moved[:, 2].any() else "xy"
     columns = table.columns | dict(zip(axes, moved.T.tolist(), strict=False))
+    headings = [table.headings.get(name, name) for name in columns]
     write_table(
         path,
-        (dict(zip(columns, cells, strict=True)) for cells in zip(*columns.values(), strict=True)),
+        (dict(zip(headings, cells, strict=True)) for cells in zip(*columns.values(), strict=True)),
         _delimiter(path),
     )
 

@@ -5,7 +5,7 @@ import json
 import os
 import shutil
 import uuid
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +14,7 @@ from ..errors import InputError
 
 FORMAT_VERSION = 1
 PARTIAL = ".partial"
+_LISTING = ".written"
 PathLike = str | os.PathLike[str]
 
 
@@ -67,10 +68,15 @@ def write_text(path: Path, text: str) -> None:
         temporary.write_text(text, encoding="utf-8", newline="\n")
 
 
+def plain(number: Any) -> Any:
+    """A NumPy number as one that JSON takes."""
+    return number.item()
+
+
 def write_record(path: Path, content: dict[str, Any]) -> None:
     """The JSON file that says what a folder is."""
     record = {"format_version": FORMAT_VERSION, "imatlas_version": __version__, **content}
-    write_text(path, json.dumps(record, indent=1, ensure_ascii=False) + "\n")
+    write_text(path, json.dumps(record, indent=1, ensure_ascii=False, default=plain) + "\n")
 
 
 def read_record(path: Path, made_by: str) -> dict[str, Any]:
@@ -93,6 +99,8 @@ def check_output_folder(folder: Path, record_name: str) -> None:
     check_writable(folder)
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder}: this is a file. Give a folder for the output.")
+    if folder.absolute().parent.name == "subjects" and (folder.absolute().parents[1] / "atlas.json").exists():
+        raise InputError(f"{folder}: this place belongs to an atlas. Write elsewhere; `imatlas build` adds subjects.")
     names = {entry.name for entry in folder.glob("*") if not entry.name.startswith(".")}
     if record_name in names:
         read_record(folder / record_name, "")
@@ -101,10 +109,10 @@ def check_output_folder(folder: Path, record_name: str) -> None:
 
 
 @contextlib.contextmanager
-def replacing_folder(folder: Path, record_name: str, outdated: Collection[str] = ()) -> Iterator[Path]:
+def replacing_folder(folder: Path, record_name: str) -> Iterator[Path]:
     """Yields a staging folder whose files move into `folder` when all are written, the record last.
 
-    `outdated` are patterns for files of an earlier result that this one may not write again.
+    What an earlier result wrote there is removed. Anything else in the folder stays.
     """
     folder.mkdir(parents=True, exist_ok=True)
     staging = folder / f"{PARTIAL}-{uuid.uuid4().hex[:8]}"
@@ -114,8 +122,12 @@ def replacing_folder(folder: Path, record_name: str, outdated: Collection[str] =
         # While the record is away, this marks the folder as ours.
         (folder / PARTIAL).touch()
         (folder / record_name).unlink(missing_ok=True)
-        for old in [file for pattern in outdated for file in folder.glob(pattern)]:
-            remove(old)
+        names, listing = [entry.name for entry in staging.iterdir()], folder / _LISTING
+        for name in set(json.loads(listing.read_text()) if listing.exists() else ()) & {
+            entry.name for entry in folder.iterdir()
+        }:
+            remove(folder / name)
+        write_text(listing, json.dumps(sorted(names)))
         for entry in sorted(staging.iterdir(), key=lambda entry: entry.name == record_name):
             remove(folder / entry.name)
             entry.replace(folder / entry.name)

@@ -38,6 +38,11 @@ def source_name(source: ImageSource) -> str:
     return getattr(source, "get_filename", lambda: None)() or "the image in memory"
 
 
+def recorded_name(source: object) -> str:
+    """How a folder's record names an input."""
+    return str(Path(str(source)).absolute()) if is_path(source) else "in memory"
+
+
 def read_image(source: ImageSource, *, series: bool = False) -> Image:
     """The voxels in their own dtype. A fourth axis is refused unless `series`."""
     name = source_name(source)
@@ -96,6 +101,15 @@ def read_labels(source: ImageSource, *, series: bool = False) -> Image:
             raise InputError(f"{source_name(source)}: the values are not whole numbers, so this is not a label map.")
         values = np.rint(values)
     return Image(values.astype(label_dtype(values.min(), values.max()), copy=False), image.grid)
+
+
+def looks_like_labels(image: Image) -> bool:
+    """Whole numbers, in patches: inside the anatomy most voxels equal their neighbour."""
+    values = image.values[..., 0] if image.values.ndim == 4 else image.values
+    rows = np.moveaxis(values, int(np.argmax(values.shape)), 0)
+    inside = (rows[1:] != 0) & (rows[:-1] != 0)
+    patchy = inside.any() and (rows[1:] == rows[:-1])[inside].mean() > 0.6
+    return bool(patchy and np.array_equal(values, np.rint(values)))
 
 
 def label_dtype(lowest: float, highest: float) -> type:

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from ..diffeo.transform import Mapping
-from ..errors import InputError
+from ..errors import InputError, warn
 from ..geometry import Grid, Image, move_points
 from ..options import Interpolation, Space
 from .ants import AntsTransform
@@ -41,7 +41,22 @@ class Route:
             and not first.fixed.matches(second.fixed)
         ):
             raise InputError(f"{origin} and {transform} have different fixed images. Give two subjects of one atlas.")
+        if (
+            isinstance(first, StoredTransform)
+            and isinstance(second, StoredTransform)
+            and first.fixed_file != second.fixed_file
+        ):
+            warn(
+                f"{origin} was registered to {first.fixed_file}, and {transform} to {second.fixed_file}. "
+                "Unless those are one image, the result is wrong."
+            )
         return route
+
+    def check_dimensions(self, ndim: int, name: str) -> None:
+        if isinstance(self.transform, StoredTransform):
+            fixed = self.transform.fixed
+            if ndim == 2 and not fixed.is_slice:
+                raise InputError(f"{name} is 2D, but the transform is 3D. Give a volume, or points with a z column.")
 
     def for_points(self) -> Callable[[np.ndarray], np.ndarray]:
         last = self.transform.backward() if self.to == "fixed" else self.transform.forward()
@@ -51,6 +66,8 @@ class Route:
         return lambda points: last(first(points))
 
     def pull(self, image: Image, grid: Grid, interpolation: Interpolation) -> Image:
+        if isinstance(self.transform, StoredTransform) and self.transform.fixed.is_slice and not image.grid.is_slice:
+            warn("The transform is of one slice, so only the input's voxels in that plane are moved.")
         mapping = self.transform.forward() if self.to == "fixed" else self.transform.backward()
         if self.origin is None:
             return mapping.pull(image, grid, interpolation)
@@ -75,6 +92,13 @@ def _opened(path: Path) -> Stored:
     if (path / "atlas.json").is_file():
         raise InputError(f"{path}: this is a whole atlas. Give one subject's folder: {path / 'subjects' / 'ID'}.")
     ants = None if (path / RECORD).is_file() else AntsTransform.find(path)
+    if not (ants or path.is_dir()):
+        remedy = (
+            f"Give its folder, {path.parent}."
+            if (path.parent / RECORD).is_file()
+            else "Give a transform folder, or ANTs' output prefix."
+        )
+        raise InputError(f"{path}: no transform is stored under this name. {remedy}")
     return ants or StoredTransform.open(path)
 
 

@@ -1,12 +1,13 @@
 """Curves, points and meshes, by file ending."""
 
+from collections import Counter
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ..curves.pairing import usable
-from ..errors import InputError
+from ..errors import InputError, warn
 from ..geometry import Curves, Grid, Mesh, Shape
 from ..options import ShapeMetric
 from . import curve_text, gifti, slicer, vtk
@@ -38,13 +39,28 @@ ShapeSource = Any  # a path, or an (N, 2) or (N, 3) array of one curve's points
 
 def is_shape(source: object) -> bool:
     if not is_path(source):
-        return isinstance(source, np.ndarray | list)
+        return isinstance(source, np.ndarray | list | tuple)
     path = Path(str(source))
     return path.suffix.lower() in (*_READERS, *_STREAMLINE_ENDINGS) or gifti.is_freesurfer_surface(path)
 
 
+def shape_files(folder: Path) -> list[Path]:
+    """Those of the commonest ending, so that a table or a note beside them is not taken for one."""
+    found = [
+        path
+        for path in sorted(folder.iterdir())
+        if is_shape(path) or is_image(path) or path.suffix.lower() in _PICTURE_ENDINGS
+    ]
+    if not found:
+        raise InputError(f"{folder}: this folder holds no curves, meshes or binary images. Give the files.")
+    ending = Counter(path.suffix.lower() for path in found).most_common(1)[0][0]
+    if others := [path.name for path in found if path.suffix.lower() != ending]:
+        warn(f"{folder}: only its {ending} files are read, and not {others[0]}{' and others' * (len(others) > 1)}.")
+    return [path for path in found if path.suffix.lower() == ending]
+
+
 def shape_name(source: ShapeSource) -> str:
-    return "the points in memory" if isinstance(source, np.ndarray | list) else source_name(source)
+    return "the points in memory" if isinstance(source, np.ndarray | list | tuple) else source_name(source)
 
 
 def read_shape(source: ShapeSource) -> Shape:
@@ -83,8 +99,11 @@ def check_shape_output(path: Path, shape: Shape) -> None:
         if isinstance(shape, Mesh)
         else (".csv", ".tsv", ".vtk", ".vtp", ".json", ".fcsv")
     )
-    if path.suffix.lower() not in endings:
-        raise InputError(f"{path}: this shape cannot be written in that format. Use one of {', '.join(endings)}.")
+    if path.suffix.lower() not in endings or path.is_dir():
+        raise InputError(
+            f"{path}: this shape cannot be written in that format. "
+            f"Name a file that ends in one of {', '.join(endings)}."
+        )
     if path.suffix.lower() == ".fcsv" and isinstance(shape, Curves) and not shape.is_points and len(shape.labels) > 1:
         raise InputError(f"{path}: an .fcsv file cannot hold several curves. Use .mrk.json.")
 
@@ -111,7 +130,7 @@ def curve_of(points: Any) -> Curves:
 
 
 def _read(source: ShapeSource) -> Shape:
-    if isinstance(source, np.ndarray | list):
+    if isinstance(source, np.ndarray | list | tuple):
         return curve_of(source)
     if is_image(source) or str(source).lower().endswith(_PICTURE_ENDINGS):
         return _traced(source)

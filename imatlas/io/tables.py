@@ -3,6 +3,7 @@
 import codecs
 import csv
 import io
+import itertools
 import re
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
@@ -15,14 +16,15 @@ from .files import PathLike, existing_file, write_text
 
 TABLE_ENDINGS = (".csv", ".tsv", ".txt")
 MAX_TEXT_BYTES = 2**30
+_END = "\x04"  # a last row of our own, which an open quotation swallows
 _ALIASES = {"participant_id": "subject", "subject_id": "subject", "participant": "subject"}
-_MISSING = {"", "n/a", "na", "nan", "null", "none", "#n/a", "-", "."}
+_MISSING = {"", "n/a", "na", "nan", "null", "#n/a", "-", "."}
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.IGNORECASE | re.ASCII)
 _COULD_BE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 
 
 def column_key(name: str) -> str:
-    key = re.sub(r"[\s-]+", "_", name.strip().lstrip("#").strip().casefold())
+    key = re.sub(r"[\s-]+", "_", name.casefold().strip().lstrip("#").removesuffix("(mm)").removesuffix("[mm]").strip())
     return _ALIASES.get(key, key)
 
 
@@ -38,6 +40,7 @@ class Table:
     columns: dict[str, list[str]]
     lines: list[int]
     delimiter: str
+    headings: dict[str, str]  # each column's, as the file spells it
 
     def __contains__(self, name: str) -> bool:
         return column_key(name) in self.columns
@@ -49,7 +52,9 @@ class Table:
 
     def paths(self, name: str) -> list[Path | None]:
         """Relative to the table; None for an empty cell."""
-        return [None if is_missing(cell) else self._path(cell) for cell in self.cells(name)]
+        return [
+            None if is_missing(cell) or cell.casefold() == "none" else self._path(cell) for cell in self.cells(name)
+        ]
 
     def numbers(self, name: str) -> np.ndarray:
         """NaN for an empty cell."""
@@ -117,14 +122,12 @@ def read_table(source: PathLike, required: Collection[str]) -> Table:
     """The header is the first row that names all the `required` columns; titles above it are skipped."""
     path = Path(source)
     text = read_text(path)
-    for delimiter in "\t;,|":
-        rows = _rows(text, delimiter, path)
+    # A commented header is a header only where there is no other.
+    for commented, delimiter in itertools.product((False, True), "\t;,|"):
+        rows = _rows(f"{text}\n{_END}", delimiter, path)
         for _, cells in rows:
-            header = [column_key(cell) for cell in cells]
-            if set(required) <= set(header):
-                return _table(
-                    path, header, [row for row in rows if [column_key(cell) for cell in row[1]] != header], delimiter
-                )
+            if set(required) <= set(map(column_key, cells)) and cells[0].startswith("#") == commented:
+                return _table(path, cells, list(rows), delimiter)
     raise InputError(
         f"{path}: no header row names the column{'s' * (len(required) > 1)} {', '.join(required)}. Add such a row."
     )
@@ -168,8 +171,17 @@ def _rows(text: str, delimiter: str, path: Path) -> Iterable[tuple[int, list[str
         ) from error
 
 
-def _table(path: Path, header: list[str], rows: list[tuple[int, list[str]]], delimiter: str) -> Table:
-    rows = [(line, cells) for line, cells in rows if not (cells[0].startswith("#") and not any(cells[1:]))]
+def _table(path: Path, headings: list[str], rows: list[tuple[int, list[str]]], delimiter: str) -> Table:
+    if not rows or rows.pop()[1] != [_END]:
+        raise InputError(
+            f"{path}: a quotation mark after line {rows[-1][0] if rows else 1} is never closed. Close or remove it."
+        )
+    header = list(map(column_key, headings))
+    rows = [
+        (line, cells)
+        for line, cells in rows
+        if cells != headings and not (cells[0].startswith("#") and not any(cells[1:]))
+    ]
     repeated = [name for name in header if name and header.count(name) > 1]
     if repeated:
         raise InputError(f"{path}: two columns mean '{repeated[0]}'. Rename or remove one.")
@@ -182,4 +194,4 @@ def _table(path: Path, header: list[str], rows: list[tuple[int, list[str]]], del
                 f"Quote any cell that holds {delimiter!r}, and write decimals with a point."
             )
     columns = {name: [cells[k] if k < len(cells) else "" for _, cells in rows] for k, name in enumerate(header) if name}
-    return Table(path, columns, [line for line, _ in rows], delimiter)
+    return Table(path, columns, [line for line, _ in rows], delimiter, dict(zip(header, headings, strict=True)))

@@ -16,8 +16,6 @@ from .images import write_image
 from .itk import read_affine, read_warp, write_affine, write_warp
 
 RECORD = "transform.json"
-# The files that only some transform folders have, and that a new result must not inherit.
-RESULTS = "velocity.nii.gz", "warped.*", "labels.nii.gz", "scores.tsv", "distances.tsv", "momenta.tsv", "report.html"
 
 
 def grid_record(grid: Grid) -> dict[str, Any]:
@@ -30,7 +28,7 @@ def grid_from_record(record: dict[str, Any]) -> Grid:
 
 def write_transform(folder: Path, transform: Transform, warped: Image | None, details: dict[str, Any]) -> None:
     """`details` joins the record: inputs, options and quality figures."""
-    with replacing_folder(folder, RECORD, outdated=RESULTS) as staging:
+    with replacing_folder(folder, RECORD) as staging:
         write_transform_files(staging, transform, warped, details)
 
 
@@ -70,6 +68,11 @@ class StoredTransform:
     @property
     def moving(self) -> Grid:
         return grid_from_record(self.record["moving_grid"])
+
+    @property
+    def fixed_file(self) -> Path:
+        """Where the fixed image was when the transform was made."""
+        return (self.folder / self.record["fixed"]).resolve()
 
     def affine(self) -> np.ndarray:
         return read_affine(self.folder / "affine.mat")

@@ -60,7 +60,7 @@ def read_patch(source: Any, annotation: PathLike | None, labels: Sequence[str]) 
         raise InputError(f"{name}: it holds no triangles. Give a surface, or a 3D label volume.")
     if bool(labels) != (annotation is not None):
         raise InputError(
-            f"{name}: cutting a patch needs both an annotation and the labels to keep: --annotation and --label."
+            f"{name}: cutting a patch needs both an annotation and the labels to keep: --annotation and --region."
         )
     return patch_of(
         whole, name, None if annotation is None else _chosen(existing_file(annotation), labels, len(whole.points))

@@ -63,7 +63,13 @@ def design_from(table: Table, by: str, covariates: Sequence[str] = ()) -> Design
         )
     nuisance = np.ones((len(rows), 1))
     for name in covariates:
-        nuisance = np.hstack([nuisance, coded(table, name, rows)[0]])
+        columns, levels = coded(table, name, rows)
+        if not levels and len(np.unique(columns)) <= min(5, len(rows) // 3):
+            warn(
+                f"{table.path}: covariate {name} has few values, but they are numbers, so it is fitted as a "
+                "trend. If they are groups, name them with letters."
+            )
+        nuisance = np.hstack([nuisance, columns])
         if len(rows) < nuisance.shape[1] + 3:
             raise InputError(
                 f"{table.path}: too few subjects ({len(rows)}) for the covariates up to {name}. Use fewer covariates."

@@ -47,7 +47,7 @@ def fit_model(space: VelocitySpace, modes: int | None, variance: float | None) -
                 "Add subjects that differ."
             )
         vectors.combine(np.vstack([found.mode_weights, np.full(vectors.rows, 1 / vectors.rows)]), combined)
-        with replacing_folder(atlas.folder / FOLDER, RECORD, outdated=["mode_*", "mesh_*"]) as staging:
+        with replacing_folder(atlas.folder / FOLDER, RECORD) as staging:
             for row, name in enumerate([*by_mode(found.sd), "mean"]):
                 space.write(staging, name, combined.row(row))
             _write_maps(staging, space, covariance.tensors())

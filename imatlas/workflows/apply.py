@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError, warn
-from ..geometry import Image
 from ..io.files import PathLike, check_writable
 from ..io.images import (
     ImageSource,
+    looks_like_labels,
     read_grid,
     read_image,
     read_labels,
@@ -19,7 +19,7 @@ from ..io.images import (
     write_nifti,
 )
 from ..io.route import Route
-from ..io.shapes import check_shape_output, is_shape, read_shape, rewrite_points, write_shape
+from ..io.shapes import check_shape_output, is_shape, read_shape, rewrite_points, shape_name, write_shape
 from ..options import Interpolation, Space, check_choice
 from .common import running
 
@@ -62,11 +62,12 @@ def _move_shape(route: Route, source: Any, path: Path | None) -> np.ndarray:
     shape = read_shape(source)
     if path:
         check_shape_output(path, shape)
+    route.check_dimensions(shape.ndim, shape_name(source))
     move = route.for_points()
     moved = shape.at(move(shape.points))
     if path and not rewrite_points(source, path, move):
         write_shape(path, moved)
-    return moved.points[:, : shape.ndim]
+    return moved.points if moved.points[:, 2].any() else moved.points[:, : shape.ndim]
 
 
 def _move_image(
@@ -77,7 +78,8 @@ def _move_image(
         if not path.name.lower().endswith((".nii", ".nii.gz")) or path.is_dir():
             raise InputError(f"{path}: images are written as NIfTI. Give a file name that ends in .nii.gz or .nii.")
     image = read_labels(source, series=True) if labels else read_image(source, series=True).finite()
-    if interpolation is None and _looks_like_labels(image):
+    route.check_dimensions(image.grid.ndim, source_name(source))
+    if interpolation is None and looks_like_labels(image):
         warn(f"{source_name(source)} looks like a label map. Without --labels, its values are blended at the borders.")
     moved = route.pull(
         image, route.grid_for(image.grid) if reference is None else read_grid(reference), interpolation or "linear"
@@ -91,12 +93,3 @@ def _move_image(
     if path:
         write_nifti(path, nifti)
     return nifti
-
-
-def _looks_like_labels(image: Image) -> bool:
-    """Whole numbers, in patches: inside the anatomy most voxels equal their neighbour."""
-    values = image.values[..., 0] if image.values.ndim == 4 else image.values
-    rows = np.moveaxis(values, int(np.argmax(values.shape)), 0)
-    inside = (rows[1:] != 0) & (rows[:-1] != 0)
-    patchy = inside.any() and (rows[1:] == rows[:-1])[inside].mean() > 0.6
-    return bool(patchy and np.array_equal(values, np.rint(values)))

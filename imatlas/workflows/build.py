@@ -20,10 +20,10 @@ from ..atlas.space import check_resolution, check_symmetry
 from ..atlas.state import Job
 from ..atlas.workspace import Workspace
 from ..errors import InputError, InputWarning
-from ..io.files import PathLike, check_output_folder
+from ..io.files import PathLike, check_output_folder, plain
 from ..io.images import ImageSource, is_image, is_path
 from ..io.subject import check_comparable
-from ..options import Average, Averaging, Linear, Logarithm, Metric, Preset, Tuning, check_positive
+from ..options import Average, Averaging, Linear, Logarithm, Metric, Preset, Tuning, check_count
 from ..report.atlas import write_atlas_report
 from .common import as_list, channel_weights_for, running
 from .result import Result
@@ -66,7 +66,7 @@ def build(
     Called again with the same arguments, it resumes; with more subjects, it adds them.
     """
     averaging = Averaging(average, sharpen, symmetric, resolution, rounds, logarithm)
-    check_positive("jobs", jobs)
+    check_count("jobs", jobs)
     folder = Path(output)
     check_output_folder(folder, RECORD)
     with running(threads, quiet), contextlib.nullcontext() if scheduler is None else connected(scheduler) as client:
@@ -87,7 +87,9 @@ def build(
             )
             start = outside.digest
         options = json.loads(
-            json.dumps({"tuning": asdict(tuning), "averaging": {**asdict(averaging), "reference": start}})
+            json.dumps(
+                {"tuning": asdict(tuning), "averaging": {**asdict(averaging), "reference": start}}, default=plain
+            )
         )
         job = Job(Workspace(folder.absolute() / WORK), tuning, averaging)
         with (

@@ -12,7 +12,7 @@ from ..geometry import Image
 from ..io.files import PathLike, check_output_folder, replacing_folder, write_record
 from ..io.images import ImageSource, read_mask, source_name, write_image
 from ..io.tables import read_table, write_table
-from ..options import check_positive
+from ..options import check_count, check_positive
 from ..progress import log
 from ..report.comparison import write_comparison_report
 from ..stats.design import Design, atlas_ids, design_from
@@ -50,8 +50,8 @@ def compare(
     for the whole `mask`, by default the template's anatomy.
     """
     check_positive("fwhm", fwhm, or_zero=True)
-    check_positive("permutations", permutations)
-    check_positive("seed", seed, or_zero=True)
+    check_count("permutations", permutations)
+    check_count("seed", seed, or_zero=True)
     stored, folder = StoredAtlas.open(atlas), Path(output)
     check_output_folder(folder, _RECORD)
     cells = read_table(table, ["subject"])

@@ -10,9 +10,9 @@ from ..atlas.folder import RECORD, REPORT, StoredAtlas, locked
 from ..atlas.shape_atlas import mean_shape, typical, write_shape_atlas
 from ..curves.pairing import paired
 from ..errors import InputError, InputWarning, warn
-from ..io.files import PathLike, check_output_folder, read_record, replacing_folder, write_record
+from ..io.files import PathLike, check_output_folder, read_record, remove, replacing_folder, write_record
 from ..io.shapes import ShapeSource, shape_name
-from ..options import CurveModel, CurveTuning, Kernel, Linear, ShapeMetric, check_positive
+from ..options import CurveModel, CurveTuning, Kernel, Linear, ShapeMetric, check_count
 from ..registration.shape_pair import with_widths
 from ..report.shape_atlas import write_shape_atlas_report
 from .common import as_list, running
@@ -43,7 +43,7 @@ def curves_build(
     those of `curves_match`. With three subjects or more it ends by running `pga`.
     """
     tuning = CurveTuning(model, metric, kernel, linear, stiffness, deformation_width, match_width)
-    check_positive("rounds", rounds)
+    check_count("rounds", rounds)
     folder = Path(output)
     check_output_folder(folder, RECORD)
     if (folder / RECORD).exists() and "template_shape" not in read_record(folder / RECORD, "build"):
@@ -64,11 +64,12 @@ def curves_build(
                     start, shape, ("the cohort" if template is None else shape_name(template), cohort.names[id]), metric
                 )[2]
             tuning = with_widths(replace(tuning, metric=metric), [start])
-            with locked(folder), replacing_folder(folder, RECORD, outdated=["pga", "template.*"]) as staging:
+            with locked(folder), replacing_folder(folder, RECORD) as staging:
                 mean, history = mean_shape(cohort.shapes, tuning, rounds) if template is None else (start, [])
                 record = {**write_shape_atlas(staging, mean, cohort.shapes, cohort.names, tuning), "rounds": history}
                 write_shape_atlas_report(staging / REPORT, StoredAtlas(staging, record), cohort.shapes)
                 write_record(staging / RECORD, record)
+        remove(folder / "pga")
         summary = record["summary"]
         if len(cohort.shapes) >= 3 and summary["distance_aligned_mm"] > 1e-4 * (tuning.match_width or 0):
             summary = {**summary, "bias": pga(folder).summary["bias"]}

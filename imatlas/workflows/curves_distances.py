@@ -19,7 +19,7 @@ from ..io.files import PathLike, check_output_folder, replacing_folder, write_re
 from ..io.shapes import ShapeSource
 from ..io.tables import write_table
 from ..kernels.threads import together
-from ..options import CurveTuning, Kernel, Linear, ShapeDistance, ShapeMetric, check_choice, check_positive
+from ..options import CurveTuning, Kernel, Linear, ShapeDistance, ShapeMetric, check_choice, check_count
 from ..progress import counting
 from ..registration.shape_pair import ShapePair, measure_of, with_widths
 from ..report.shape_distances import write_distances_report
@@ -55,8 +55,8 @@ def curves_distances(
     """
     tuning = CurveTuning("momenta", metric, kernel, linear, stiffness, deformation_width, match_width)
     check_choice("distance", distance, ShapeDistance)
-    check_positive("clusters", clusters)
-    check_positive("seed", seed, or_zero=True)
+    check_count("clusters", clusters)
+    check_count("seed", seed, or_zero=True)
     folder = Path(output)
     check_output_folder(folder, _RECORD)
     with running(threads, quiet):
@@ -89,7 +89,10 @@ def curves_distances(
         with replacing_folder(folder, _RECORD) as staging:
             write_table(
                 staging / "distances.tsv",
-                [{"subject": id, **dict(zip(ids, row, strict=True))} for id, row in zip(ids, matrix, strict=True)],
+                [
+                    {"subject" if "subject" not in ids else "": id, **dict(zip(ids, row, strict=True))}
+                    for id, row in zip(ids, matrix, strict=True)
+                ],
             )
             rows = zip(ids, groups, coordinates, strict=True)
             write_table(

@@ -7,8 +7,9 @@ from ..atlas.folder import REPORT
 from ..atlas.shape_match import match_shapes, write_shape_match
 from ..curves.pairing import paired
 from ..io.files import PathLike, check_output_folder, replacing_folder
+from ..io.images import recorded_name
 from ..io.shapes import ShapeSource, shape_name
-from ..io.transform_folder import RECORD, RESULTS
+from ..io.transform_folder import RECORD
 from ..options import CurveModel, CurveTuning, Kernel, Linear, ShapeMetric
 from ..progress import log
 from ..registration.shape_pair import ShapePair, shape_domain, with_widths
@@ -47,7 +48,9 @@ def curves_match(
         log.info(f"Matching ({model}, {metric})")
         pair = ShapePair.aligned(first, second, with_widths(replace(tuning, metric=metric), whole))
         match = match_shapes(pair, shape_domain([whole[0], pair.moving], pair.tuning))
-        with replacing_folder(folder, RECORD, outdated=RESULTS) as staging:
-            warped = write_shape_match(staging, match, pair, whole[1], {"fixed": names[0], "moving": names[1]})
+        with replacing_folder(folder, RECORD) as staging:
+            warped = write_shape_match(
+                staging, match, pair, whole[1], {"fixed": recorded_name(fixed), "moving": recorded_name(moving)}
+            )
             write_match_report(staging / REPORT, whole[0], whole[1], warped, match)
     return Result(folder, match.figures)

@@ -57,7 +57,7 @@ def export(
     check_output_folder(folder, _RECORD)
     with (
         running(threads, quiet),
-        replacing_folder(folder, _RECORD, outdated=["from-*", "subjects", "tpl-*"]) as staging,
+        replacing_folder(folder, _RECORD) as staging,
     ):
         if atlas and "templateflow" in wanted:
             write_templateflow(staging, atlas, name, suffix, anatomy(atlas.template().scan))

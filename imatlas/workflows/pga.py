@@ -6,7 +6,7 @@ from ..geometry import Mesh
 from ..io.files import PathLike, check_writable
 from ..io.shapes import read_shape
 from ..io.tables import read_table
-from ..options import InnerProduct, check_choice, check_positive
+from ..options import InnerProduct, check_choice, check_count
 from ..report import page
 from ..report.modes import Colouring, modes_section
 from ..stats.design import atlas_ids
@@ -36,7 +36,7 @@ def pga(
     The column `by` of `table` colours the plot of the scores.
     """
     check_choice("inner_product", inner_product or "l2", InnerProduct)
-    check_positive("modes", modes)
+    check_count("modes", modes)
     if variance is not None and (modes is not None or not 0 < variance <= 1):
         raise InputError("Give either a number of modes, or a share of the variance above 0 and at most 1.")
     if (table is None) != (by is None):

@@ -4,13 +4,14 @@ from collections.abc import Sequence
 from dataclasses import asdict
 from pathlib import Path
 
+from ..atlas.cohort import file_stem
 from ..atlas.folder import LABELS, REPORT, TEMPLATE, StoredAtlas
 from ..errors import InputError, warn
 from ..io.files import PathLike, check_output_folder, replacing_folder
 from ..io.images import ImageSource, read_labels, write_image
 from ..io.subject import check_comparable, read_subject
 from ..io.tables import write_table
-from ..io.transform_folder import RECORD, RESULTS, write_transform_files
+from ..io.transform_folder import RECORD, write_transform_files
 from ..progress import log
 from ..registration.pair import aligned_term
 from ..registration.presets import PAIR_LEVELS
@@ -66,13 +67,13 @@ def project(
         transform = template.domain.transform(velocity, term.affine, stored.grid, images.grid)
         figures = quality(transform, template.scan, scan)
         summary: dict[str, object] = dict(figures)
-        with replacing_folder(folder, RECORD, outdated=RESULTS) as staging:
+        with replacing_folder(folder, RECORD) as staging:
             if model and transform.velocity:
                 scores, distances = model.project(transform.velocity.on(model.space.grid).steps)
                 summary |= {**distances, "scores": scores.tolist()}
                 write_table(
                     staging / "scores.tsv",
-                    [{"subject": Path(images.name).name.split(".")[0], **by_mode(scores), **distances}],
+                    [{"subject": file_stem(Path(images.name)), **by_mode(scores), **distances}],
                 )
             if (stored.folder / LABELS).exists():
                 write_image(
@@ -80,7 +81,7 @@ def project(
                     transform.backward.pull(read_labels(stored.folder / LABELS), images.grid, "nearest"),
                 )
             details = {
-                "fixed": str(stored.folder / TEMPLATE),
+                "fixed": str(stored.folder.absolute() / TEMPLATE),
                 "moving": images.name,
                 "options": asdict(tuning),
                 "quality": figures,

@@ -11,7 +11,7 @@ from ..curves.pairing import paired
 from ..errors import InputError
 from ..geometry import Grid, Shape
 from ..io.files import PathLike, check_output_folder
-from ..io.images import ImageSource
+from ..io.images import ImageSource, recorded_name
 from ..io.shapes import read_shape_in, shape_name
 from ..io.subject import check_comparable, read_subject
 from ..io.transform_folder import RECORD, write_transform
@@ -96,7 +96,12 @@ def register(
             folder,
             transform,
             warped,
-            {"fixed": names[0], "moving": names[1], "options": asdict(tuning), "quality": figures},
+            {
+                "fixed": recorded_name(fixed),
+                "moving": recorded_name(moving),
+                "options": asdict(tuning),
+                "quality": figures,
+            },
         )
     return Result(folder, figures)
 

@@ -14,7 +14,7 @@ from ..io.images import read_image, read_labels, write_image
 from ..io.shapes import write_shape
 from ..io.tables import write_table
 from ..io.transform_folder import write_transform_files
-from ..options import check_positive
+from ..options import check_count
 from ..progress import counting
 from ..registration.quality import quality
 from ..registration.scan import prepare
@@ -42,8 +42,8 @@ def sample(
     Either `n` samples, by default 5, are drawn within ±3 SD of each mode; or `coefficients` gives each
     sample's scores in SDs, from the first mode on.
     """
-    check_positive("n", n)
-    check_positive("seed", seed, or_zero=True)
+    check_count("n", n)
+    check_count("seed", seed, or_zero=True)
     stored, folder = StoredAtlas.open(atlas), Path(output)
     check_output_folder(folder, _RECORD)
     with running(threads, quiet):
@@ -56,7 +56,7 @@ def sample(
             0,
         )
         with (
-            replacing_folder(folder, _RECORD, outdated=["sample_*"]) as staging,
+            replacing_folder(folder, _RECORD) as staging,
             counting("Sampling", len(rows)) as count,
         ):
             for entry, scores in zip(table, rows, strict=True):
@@ -70,7 +70,11 @@ def sample(
                     entry["curves"] = shape_file(entry["subject"], shape)
                     write_shape(staging / entry["curves"], shape.at(transform.forward(shape.points)))
                 figures = quality(transform, model.space.template.scan, prepare([image]))
-                details = {"fixed": str(stored.folder / TEMPLATE), "moving": f"../{entry['image']}", "quality": figures}
+                details = {
+                    "fixed": str(stored.folder.absolute() / TEMPLATE),
+                    "moving": f"../{entry['image']}",
+                    "quality": figures,
+                }
                 write_transform_files(
                     staging / entry["subject"], transform, transform.forward.pull(image, stored.grid), details
                 )

@@ -10,7 +10,7 @@ from ..errors import InputError
 from ..geometry import Shape
 from ..geometry.shape import centre_and_radius
 from ..io.images import is_path
-from ..io.shapes import ShapeSource, is_shape, read_shape, shape_name
+from ..io.shapes import ShapeSource, read_shape, shape_files, shape_name
 from ..io.subject import MAX_EXTENT_RATIO
 from ..io.tables import TABLE_ENDINGS, read_table
 from ..options import ShapeMetric
@@ -50,7 +50,7 @@ def read_shape_cohort(inputs: Sequence[ShapeSource], metric: ShapeMetric) -> Sha
         column = "curves" if "curves" in table else column
         sources, names = required_paths(table, column), table_names(table, column)
     else:
-        sources = [path for path in sorted(only.iterdir()) if is_shape(path)] if only and only.is_dir() else sources
+        sources = shape_files(only) if only and only.is_dir() else sources
         names = names_of_files(
             [Path(source if is_path(source) else f"shape_{k:03}") for k, source in enumerate(sources, 1)]
         )

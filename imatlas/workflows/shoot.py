@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from ..curves.geodesic import Momenta, Shot, steps_for
 from ..errors import InputError
 from ..io.shapes import curve_of
-from ..options import check_positive
+from ..options import check_count, check_positive
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,7 @@ def shoot(
     many states are returned after the first; the integration takes finer ones where it needs them.
     """
     check_positive("width", width)
-    check_positive("steps", steps)
+    check_count("steps", steps)
     start, vectors = curve_of(points), curve_of(momenta)
     others = start.points[:0] if carried is None else curve_of(carried).points
     if not len(start.points) or np.shape(points) != np.shape(momenta):

@@ -1,49 +1,39 @@
 """Compare a signal on surfaces between groups."""
 
-import functools
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ..atlas.cohort import required_paths, table_names
-from ..atlas.folder import REPORT, StoredAtlas
+from ..atlas.cohort import table_names
+from ..atlas.folder import REPORT
 from ..errors import InputError, warn
 from ..io.files import PathLike, check_output_folder, replacing_folder, write_record
 from ..io.gifti import structure_of, write_maps, write_mesh
-from ..io.shapes import read_shape
-from ..io.tables import Table, read_table, write_table
-from ..io.transform_folder import StoredTransform
-from ..io.vertex_maps import read_patch, read_vertex_map
-from ..options import SurfaceTest, check_choice, check_positive
-from ..progress import counting
+from ..io.tables import read_table, write_table
+from ..options import SurfaceTest, check_choice, check_count
 from ..report import page
 from ..report.spectrum import SurfacePictures, basis_section
 from ..report.surface_comparison import domains_section, hotelling_section, probabilities_section
-from ..stats.design import Design, atlas_ids, design_from
+from ..stats.design import Design, design_from
 from ..stats.morphometry import SIGNIFICANCE
 from ..stats.surface_cohort import (
-    Carrier,
     SubjectSurface,
     common_domains,
-    lookup_from,
-    matching,
     own_domains,
     typical_domains,
 )
 from ..stats.surface_tests import domain_tests, effects, incremental_hotelling
 from ..surfaces.basis import eigenbasis
-from ..surfaces.lookup import Lookup
 from ..surfaces.patch import Patch
 from .common import as_list, running
 from .result import Result
 from .surface_eigen import warn_of_ties, write_basis
+from .surface_inputs import SurfaceInputs
 
 _RECORD = "surface_comparison.json"
 _INTRINSIC_K, _EXTRINSIC_K = 4, 10
-_OPTIONAL_FILES = "*.gii", "hotelling.tsv", "eigenvalues.tsv", "nodal_lines.csv", "coefficients.tsv"
 
 
 def surface_compare(
@@ -56,7 +46,7 @@ def surface_compare(
     k: int | None = None,
     test: SurfaceTest | None = None,
     annotation: PathLike | None = None,
-    labels: Sequence[str | int] | None = None,
+    regions: Sequence[str | int] | None = None,
     atlas: PathLike | None = None,
     template_landmarks: PathLike | None = None,
     threads: int | None = None,
@@ -69,7 +59,7 @@ def surface_compare(
     Hotelling's T². They reach it as they are where vertices correspond; otherwise through the transforms of
     `atlas`, by a `landmarks` column and `template_landmarks`, or by surface matching.
     """
-    check_positive("k", k)
+    check_count("k", k)
     check_choice("test", test or "t", SurfaceTest)
     folder = Path(output)
     check_output_folder(folder, _RECORD)
@@ -82,84 +72,87 @@ def surface_compare(
             "Add one or the other."
         )
     with running(threads, quiet):
-        inputs = _Inputs(cells, annotation, [str(label) for label in as_list(labels)], atlas, template_landmarks)
+        inputs = SurfaceInputs(cells, annotation, [str(label) for label in as_list(regions)], atlas, template_landmarks)
         common = inputs.patch(design.rows[0]) if template is None else inputs.cut(template, annotation)
         subjects = inputs.subjects(design.rows, common, k, deform=template is not None)
-        areas, maps = (
-            common.mesh.vertex_areas(),
-            np.array([subject.lookup.values(subject.values) for subject in subjects]),
-        )
-        basis = None if template is None else eigenbasis(common.mesh, k, "anatomy")
-        reference = basis.domains if basis else typical_domains(subjects, areas)
-        means, probabilities = own_domains(subjects, reference, areas) if "mesh" in cells else ({}, {})
-        means = common_domains(maps, reference, areas) if basis else means
-        _warn_of_unlike_domains(subjects if basis is None else [], means)
-        tests, difference = domain_tests(means, design, test), effects(maps, design)
-        summary: dict[str, Any] = {
-            "subjects": len(subjects),
-            "positive_difference": design.positive_means,
-            "significant_domains": [
-                f"{row['eigenfunction']}.{row['domain']}" for row in tests if row["p_corrected"] <= SIGNIFICANCE
-            ],
-        }
-        names, structure = (
-            [table_names(cells, "map")[row] for row in design.rows],
-            structure_of(str(template or cells.cells("mesh")[0])),
-        )
-        pictures = SurfacePictures(common.mesh)
-        sections = [domains_section(pictures, reference, tests, design, test, difference)]
-        with replacing_folder(folder, _RECORD, outdated=_OPTIONAL_FILES) as staging:
-            write_table(staging / "domains.tsv", tests, columns=() if tests else ["eigenfunction", "domain", "p"])
-            write_table(
-                staging / "means.tsv",
-                [
-                    {"subject": name, **{f"{n}.{d}": row[s] for (n, d), row in means.items()}}
-                    for s, name in enumerate(names)
-                ],
-            )
-            write_maps(staging / "mean_difference.func.gii", {"difference": common.spread(difference)}, structure)
-            if probabilities:
-                named = {
-                    f"eigenfunction {n} domain {d}": common.spread(values) for (n, d), values in probabilities.items()
-                }
-                write_maps(staging / "domain_probabilities.func.gii", named, structure)
-                sections.append(probabilities_section(pictures, probabilities))
-            if basis:
-                warn_of_ties(basis, str(template))
-                coefficients = basis.coefficients(maps)
-                hotelling, change = incremental_hotelling(coefficients, design)
-                summary |= {
-                    "significant": bool(change.any()),
-                    "smallest_p_corrected": min(row["p_corrected"] for row in hotelling),
-                }
-                write_basis(staging, common, basis, structure)
-                write_table(staging / "hotelling.tsv", hotelling)
-                write_table(
-                    staging / "coefficients.tsv",
-                    [
-                        {"subject": name, **{f"c{n}": c for n, c in enumerate(row, 1)}}
-                        for name, row in zip(names, coefficients, strict=True)
-                    ],
-                )
-                write_maps(
-                    staging / "difference.func.gii",
-                    {"significant difference": common.spread(change @ basis.functions)},
-                    structure,
-                )
-                sections = [
-                    hotelling_section(pictures, hotelling, change @ basis.functions, design),
-                    *sections,
-                    basis_section(pictures, basis),
-                ]
-            else:
-                summary["significant"] = bool(summary["significant_domains"])
-                write_mesh(staging / "surface.surf.gii", common.whole, structure)
+        names = table_names(cells, "map")
+        structure = structure_of(str(template or cells.cells("mesh")[0]))
+        with replacing_folder(folder, _RECORD) as staging:
+            study = _Study(staging, common, structure, subjects, [names[row] for row in design.rows], design, test)
+            found, sections = study.intrinsic() if template is None else study.extrinsic(k, str(template))
+            summary = {"subjects": len(subjects), "positive_difference": design.positive_means, **found}
             page.write_page(staging / REPORT, f"Surface maps by {by}", sections)
-            write_record(
-                staging / _RECORD,
-                {"options": {"by": by, "covariates": as_list(covariates), "k": k, "test": test}, "summary": summary},
-            )
+            options = {"by": by, "covariates": as_list(covariates), "k": k, "test": test}
+            write_record(staging / _RECORD, {"options": options, "summary": summary})
     return Result(folder, summary)
+
+
+class _Study:
+    """A cohort on its common surface. Each analysis writes its files, and returns its summary and report sections."""
+
+    def __init__(
+        self,
+        folder: Path,
+        common: Patch,
+        structure: str,
+        subjects: Sequence[SubjectSurface],
+        names: Sequence[str],
+        design: Design,
+        test: SurfaceTest,
+    ) -> None:
+        self._folder, self._common, self._structure = folder, common, structure
+        self._subjects, self._names, self._design, self._test = subjects, names, design, test
+        self._areas, self._pictures = common.mesh.vertex_areas(), SurfacePictures(common.mesh)
+        self._maps = np.array([subject.lookup.values(subject.values) for subject in subjects])
+
+    def intrinsic(self) -> tuple[dict[str, Any], list[str]]:
+        domains = typical_domains(self._subjects, self._areas)
+        means, probabilities = own_domains(self._subjects, domains, self._areas)
+        _warn_of_unlike_domains(self._subjects, means)
+        write_mesh(self._folder / "surface.surf.gii", self._common.whole, self._structure)
+        found, section = self._test_domains(domains, means)
+        return {"significant": bool(found), "significant_domains": found}, [section, self._locate(probabilities)]
+
+    def extrinsic(self, k: int, template: str) -> tuple[dict[str, Any], list[str]]:
+        basis = eigenbasis(self._common.mesh, k, "anatomy")
+        warn_of_ties(basis, template)
+        write_basis(self._folder, self._common, basis, self._structure)
+        coefficients = basis.coefficients(self._maps)
+        rows, change = incremental_hotelling(coefficients, self._design)
+        difference = change @ basis.functions
+        write_table(self._folder / "hotelling.tsv", rows)
+        self._write_by_subject("coefficients.tsv", {f"c{n}": column for n, column in enumerate(coefficients.T, 1)})
+        self._write_maps("difference", {"significant difference": difference})
+        found, section = self._test_domains(basis.domains, common_domains(self._maps, basis.domains, self._areas))
+        sections = [hotelling_section(self._pictures, rows, difference, self._design), section]
+        if self._subjects[0].basis:
+            sections.append(self._locate(own_domains(self._subjects, basis.domains, self._areas)[1]))
+        smallest = min(row["p_corrected"] for row in rows)
+        summary = {"significant": bool(change.any()), "smallest_p_corrected": smallest, "significant_domains": found}
+        return summary, [*sections, basis_section(self._pictures, basis)]
+
+    def _test_domains(self, domains: np.ndarray, means: dict[tuple[int, int], np.ndarray]) -> tuple[list[str], str]:
+        rows, difference = domain_tests(means, self._design, self._test), effects(self._maps, self._design)
+        write_table(self._folder / "domains.tsv", rows, columns=() if rows else ["eigenfunction", "domain", "p"])
+        self._write_by_subject("means.tsv", {f"{n}.{domain}": column for (n, domain), column in means.items()})
+        self._write_maps("mean_difference", {"difference": difference})
+        found = [f"{row['eigenfunction']}.{row['domain']}" for row in rows if row["p_corrected"] <= SIGNIFICANCE]
+        return found, domains_section(self._pictures, domains, rows, self._design, self._test, difference)
+
+    def _locate(self, probabilities: dict[tuple[int, int], np.ndarray]) -> str:
+        named = {f"eigenfunction {n} domain {domain}": values for (n, domain), values in probabilities.items()}
+        self._write_maps("domain_probabilities", named)
+        return probabilities_section(self._pictures, probabilities)
+
+    def _write_maps(self, stem: str, maps: dict[str, np.ndarray]) -> None:
+        spread = {name: self._common.spread(values) for name, values in maps.items()}
+        write_maps(self._folder / f"{stem}.func.gii", spread, self._structure)
+
+    def _write_by_subject(self, file: str, columns: dict[str, np.ndarray]) -> None:
+        rows = [{name: column[row] for name, column in columns.items()} for row in range(len(self._names))]
+        write_table(
+            self._folder / file, [{"subject": name, **row} for name, row in zip(self._names, rows, strict=True)]
+        )
 
 
 def _checked_test(test: SurfaceTest | None, design: Design) -> SurfaceTest:
@@ -191,56 +184,3 @@ def _warn_of_unlike_domains(subjects: Sequence[SubjectSurface], means: dict[tupl
         )
     if gaps:
         warn(f"Some subjects lack a domain of eigenfunction {', '.join(map(str, gaps))}, and are left out of its test.")
-
-
-@dataclass(frozen=True)
-class _Inputs:
-    table: Table
-    annotation: PathLike | None
-    labels: list[str]
-    atlas: PathLike | None
-    landmarks: PathLike | None
-
-    def cut(self, mesh: PathLike, annotation: PathLike | None) -> Patch:
-        return read_patch(mesh, annotation, self.labels)
-
-    def patch(self, row: int) -> Patch:
-        own = self.table.paths("annotation")[row] if "annotation" in self.table else None
-        return self.cut(required_paths(self.table, "mesh")[row], own or self.annotation)
-
-    def subjects(self, rows: Sequence[int], common: Patch, k: int, *, deform: bool) -> list[SubjectSurface]:
-        """Every file is read before any surface is matched."""
-        files = required_paths(self.table, "map")
-        patches = [self.patch(row) if "mesh" in self.table else common for row in rows]
-        values = [
-            patch.take(read_vertex_map(files[row]), str(files[row])) for row, patch in zip(rows, patches, strict=True)
-        ]
-        if "mesh" not in self.table:
-            return [SubjectSurface(own, np.empty(0), None, Lookup.identity(len(own))) for own in values]
-        subjects, carriers = [], self._carriers(rows, patches, common, deform)
-        with counting("Subjects' surfaces", len(rows)) as count:
-            for own, patch, carry in zip(values, patches, carriers, strict=True):
-                # Only the domains are kept, so that memory grows slowly with the cohort.
-                basis = replace(eigenbasis(patch.mesh, k, "anatomy"), functions=np.empty(0), mass=None)
-                subjects.append(
-                    SubjectSurface(own, patch.mesh.vertex_areas(), basis, lookup_from(common.mesh, patch.mesh, carry))
-                )
-                count()
-        return subjects
-
-    def _carriers(self, rows: Sequence[int], patches: Sequence[Patch], common: Patch, deform: bool) -> list[Carrier]:
-        if self.atlas is not None:
-            stored = StoredAtlas.open(self.atlas)
-            ids = atlas_ids(self.table, stored)
-            return [functools.partial(_through, stored.subject(ids[row])) for row in rows]
-        if self.landmarks is not None:
-            files, fixed = required_paths(self.table, "landmarks"), read_shape(self.landmarks)
-            return [
-                matching(fixed, read_shape(files[row]), (str(self.landmarks), str(files[row])), landmarks=True)
-                for row in rows
-            ]
-        return [matching(common.mesh, patch.mesh, ("the template", "a subject"), deform=deform) for patch in patches]
-
-
-def _through(stored: StoredTransform, points: np.ndarray) -> np.ndarray:
-    return stored.backward()(points)

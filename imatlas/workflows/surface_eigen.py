@@ -15,7 +15,7 @@ from ..io.gifti import structure_of, write_maps, write_mesh
 from ..io.shapes import shape_name
 from ..io.tables import write_table
 from ..io.vertex_maps import read_patch, write_label_maps
-from ..options import DomainOrder, check_choice, check_positive
+from ..options import DomainOrder, check_choice, check_count
 from ..progress import log
 from ..report import page
 from ..report.spectrum import SurfacePictures, basis_section, domain_colours
@@ -35,21 +35,21 @@ def surface_eigen(
     k: int = 10,
     order: DomainOrder = "shape",
     annotation: PathLike | None = None,
-    labels: Sequence[str | int] | None = None,
+    regions: Sequence[str | int] | None = None,
     threads: int | None = None,
     quiet: bool = False,
 ) -> Result:
     """Write a surface's first `k` eigenvalues and eigenfunctions, the constant one first, with their nodal domains.
 
-    `labels` cuts a patch: by name or number in `annotation`, or by number if `mesh` is a label volume.
+    `regions` cuts a patch: by name or number in `annotation`, or by number if `mesh` is a label volume.
     Domains are numbered from the surface's heavier end, or with `order` "anatomy" from the front, top or right.
     """
-    check_positive("k", k)
+    check_count("k", k)
     check_choice("order", order, DomainOrder)
     folder, name = Path(output), shape_name(mesh)
     check_output_folder(folder, _RECORD)
     with running(threads, quiet):
-        patch = read_patch(mesh, annotation, [str(label) for label in as_list(labels)])
+        patch = read_patch(mesh, annotation, [str(label) for label in as_list(regions)])
         log.info(f"Finding {k} eigenfunctions on {len(patch.mesh.points):,} vertices")
         basis = eigenbasis(patch.mesh, k, order)
         warn_of_ties(basis, name)
@@ -58,14 +58,14 @@ def surface_eigen(
             "area_mm2": float(patch.mesh.vertex_areas().sum()),
             "eigenvalues": basis.eigenvalues.tolist(),
         }
-        with replacing_folder(folder, _RECORD, outdated=["nodal_lines.csv"]) as staging:
+        with replacing_folder(folder, _RECORD) as staging:
             write_basis(staging, patch, basis, structure_of(name))
             page.write_page(
                 staging / REPORT,
                 f"Eigenfunctions of {Path(name).name}",
                 [basis_section(SurfacePictures(patch.mesh), basis)],
             )
-            write_record(staging / _RECORD, {"mesh": name, "labels": as_list(labels), "summary": summary})
+            write_record(staging / _RECORD, {"mesh": name, "regions": as_list(regions), "summary": summary})
     return Result(folder, summary)
 
 

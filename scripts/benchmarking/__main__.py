@@ -4,7 +4,7 @@ import argparse
 import json
 from pathlib import Path
 
-from . import comparisons, curves, kernels, scaling, surfaces
+from . import comparisons, consistency, curves, kernels, scaling, surfaces
 from .bench import Bench
 from .statistics import statistics
 from .tables import hardware, markdown, plot_pairs
@@ -13,6 +13,8 @@ PARTS = {
     "pairs": comparisons.pairs,
     "unaligned": comparisons.unaligned,
     "atlases": comparisons.atlases,
+    "inverses": consistency.inverses,
+    "references": consistency.references,
     "threads": scaling.threads,
     "voxels": scaling.voxels,
     "subjects": scaling.subjects,

@@ -36,6 +36,8 @@ def curves(bench: Bench) -> list[Row]:
             {
                 "model": model,
                 **means,
+                "worst_fitted": max(run["fitted"] for run in runs),
+                "worst_left_out": max(run["left_out"] for run in runs),
                 "folds": sum(run["folds"] for run in runs),
                 "time_ratio_at_10×_the_points": tenfold / plain,
             }

@@ -6,6 +6,7 @@ import tempfile
 import time
 from unittest.mock import patch
 
+import imatlas
 from imatlas.io.images import read_image, write_image
 from imatlas.kernels.threads import using_threads
 from imatlas.options import Tuning
@@ -17,12 +18,23 @@ from .measure import run_timed
 
 
 def threads(bench: Bench) -> list[Row]:
-    images = bench.files("oasis3d")[:2]
-    runs = {
-        n: bench.ours(bench.output / "threads" / str(n), "register", *images, "--linear", "none", threads=n)
-        for n in (1, 2)
-    }
-    return [{"threads": n, **run, "times_faster": runs[1]["seconds"] / run["seconds"]} for n, run in runs.items()]
+    """One oasis3d pair: the command, and the same call in a Python that has already started."""
+    images, folder = bench.files("oasis3d")[:2], bench.output / "threads"
+
+    def command(count: int) -> float:
+        return bench.ours(folder, "register", *images, "--linear", "none", threads=count)["seconds"]
+
+    def call(count: int) -> float:
+        started = time.perf_counter()
+        imatlas.register(images[0], images[1], folder, linear="none", threads=count, quiet=True)
+        return time.perf_counter() - started
+
+    call(THREADS)
+    times = {"the whole process": (command(1), command(2)), "without start-up": (call(1), call(2))}
+    return [
+        {"what": name, "one_thread": one, "two_threads": two, "times_faster": one / two}
+        for name, (one, two) in times.items()
+    ]
 
 
 def voxels(bench: Bench) -> list[Row]:

@@ -21,6 +21,7 @@ from imatlas.kernels.threads import together, using_threads
 from imatlas.options import Tuning
 from imatlas.registration import intensity, solver
 from imatlas.registration.pair import register_scans
+from imatlas.registration.presets import PAIR_LEVELS
 from imatlas.registration.scan import Scan, match_histograms, prepare
 from imatlas.report.planes import deformed_grid, grey, planes_through
 from imatlas.stats.model import Model
@@ -32,7 +33,7 @@ SLICES = 15
 WEIGHTS = 1e4, 2.5e4, 5e4, 7.5e4, 1e5  # the paper's 1/σ²
 CHOSEN = 5e4
 # The paper gives no units for its intensities or its operator, so only the ratios of its weights carry over.
-STIFFNESS_AT_CHOSEN = 0.1
+STIFFNESS_AT_CHOSEN = 1.0
 
 Warps = tuple[Field, Field]  # fixed to moving, and back
 
@@ -46,7 +47,11 @@ def time_varying(fixed: Scan, moving: Scan, stiffness: float) -> Warps:
     """With the same weight on the images, and the quadratic part of the same regulariser."""
     grid = fourier_grid(fixed.grid.around(np.concatenate([fixed.grid.corners, moving.grid.corners])), 8)
     l_symbol, laplacian = symbol(grid, solver.kernel_width(grid)), symbol(grid, grid.voxel_size) - 1
-    operator = stiffness * (solver._NORM_WEIGHT * l_symbol**2 + solver._TENSION * laplacian)
+    operator = (
+        stiffness
+        * PAIR_LEVELS["accurate"][-1].stiffness
+        * (solver._NORM_WEIGHT * l_symbol**2 + solver._TENSION * laplacian)
+    )
     images = (scan.image().on(grid).values for scan in (fixed, moving))
     forward, inverse = Problem(next(images), next(images), operator, intensity._SCALES["ssd"]).solve(l_symbol**-2)
     return Field(forward, grid), Field(inverse, grid)

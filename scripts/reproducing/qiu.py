@@ -48,5 +48,5 @@ def cingulate(data: Path, folder: Path) -> list[Row]:
             "nodal domains": int(basis.domains[k].max()),
             "share of vertices numbered alike in the cohort": float((domains[:, k] == basis.domains[k]).mean()),
         }
-        for k in range(1, 4, "anatomy")
+        for k in range(1, 4)
     ]

@@ -6,7 +6,7 @@ import bids
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from phantoms import brain, flat, save, sway
+from phantoms import brain, centred, flat, nifti, save, sway, voxels
 
 import imatlas
 from imatlas.atlas.cohort import names_of_files, read_cohort, safe_ids
@@ -92,3 +92,36 @@ def test_a_bids_data_set_builds_with_its_own_ids(dataset):
     ]
     with pytest.raises(imatlas.InputError, match="sub-09 has no T1w"):
         read_cohort([dataset], bids_subjects=["09"])
+
+
+def touched(folder, *names):
+    for name in names:
+        (folder / name).parent.mkdir(exist_ok=True)
+        (folder / name).touch()
+    return [folder / name for name in names]
+
+
+def test_one_label_file_is_not_given_to_scans_that_share_its_name(tmp_path):
+    scans = touched(tmp_path, "a/T1.nii", "b/T1.nii", "labels/T1.nii")[:2]
+    with pytest.raises(imatlas.InputError, match="named a_T1"):
+        read_cohort(scans, labels=tmp_path / "labels")
+
+
+def test_both_files_of_a_pair_are_one_subject(tmp_path):
+    assert [subject.id for subject in read_cohort(touched(tmp_path, "a.hdr", "a.img", "b.hdr", "b.img"))] == ["a", "b"]
+
+
+def test_no_column_of_images_is_misread_or_dropped_in_silence(tmp_path):
+    (tmp_path / "t.csv").write_text("image,t2,aparc\na.nii,a2.nii,a3.nii\nb.nii,b2.nii,b3.nii")
+    with pytest.warns(imatlas.InputWarning, match="aparc is not used"):
+        assert len(read_cohort([tmp_path / "t.csv"])[0].channels) == 2
+    (tmp_path / "t.csv").write_text("image,t2\na.nii,a2.nii\nb.nii,")
+    with pytest.raises(imatlas.InputError, match="line 3: the t2 cell is empty"):
+        read_cohort([tmp_path / "t.csv"])
+
+
+def test_labels_that_miss_their_scan_are_refused(cohort, tmp_path):
+    for n in range(5):
+        save(tmp_path / f"s{n}.nii", nifti(voxels(brain(labels=True)), centred(centre=(500, 0, 0))))
+    with pytest.raises(imatlas.InputError, match="no label lies inside"):
+        imatlas.build(cohort / "images", tmp_path / "atlas", labels=tmp_path)

@@ -26,6 +26,7 @@ VARIANTS = {
     "blank rows": CLEAN.replace("\n", "\n\n,,\n").encode(),
     "title": f"Study one, 2020\n\n{CLEAN}".encode(),
     "letter case and spaces": CLEAN.replace("subject,image,age", " Subject , IMAGE,Age").encode(),
+    "comment": f"# image, age\n{CLEAN}".encode(),
     "participant_id": CLEAN.replace("subject", "participant_id").encode(),
 }
 reusing_a_folder = settings(suppress_health_check=[HealthCheck.function_scoped_fixture], max_examples=150)
@@ -57,6 +58,7 @@ def test_a_legacy_code_page_is_read_with_a_warning(tmp_path):
         ('image,age\na,"1,234"', "line 2.*decimals or thousands"),
         ("image,age\na,31,5", "line 2.*3 cells"),
         ("image;age\na;1.234\nb;1,5", "line 3.*mixes"),
+        ('image,age\na,1\nb,"2\nc,3', "after line 2 is never closed"),
         ("image,age,Age\na,1,2", "two columns"),
     ],
 )

@@ -86,7 +86,7 @@ def test_a_patch_is_cut_by_label_and_its_maps_fit_the_whole_mesh(tmp_path):
     )
     nib.freesurfer.write_geometry(tmp_path / "lh.white", FLAT.points, FLAT.cells)
     result = imatlas.surface_eigen(
-        tmp_path / "lh.white", tmp_path / "out", k=3, annotation=tmp_path / "lh.annot", labels="cingulate"
+        tmp_path / "lh.white", tmp_path / "out", k=3, annotation=tmp_path / "lh.annot", regions="cingulate"
     )
     assert result.summary["eigenvalues"][1] == pytest.approx((np.pi / 50) ** 2, rel=0.01)
     domains = nib.load(result.folder / "nodal_domains.label.gii")
@@ -95,14 +95,14 @@ def test_a_patch_is_cut_by_label_and_its_maps_fit_the_whole_mesh(tmp_path):
     assert domains.meta["AnatomicalStructurePrimary"] == "CortexLeft"
     with pytest.raises(imatlas.InputError, match="no label is called 'insula'"):
         imatlas.surface_eigen(
-            tmp_path / "lh.white", tmp_path / "out", annotation=tmp_path / "lh.annot", labels="insula"
+            tmp_path / "lh.white", tmp_path / "out", annotation=tmp_path / "lh.annot", regions="insula"
         )
 
 
 def test_a_label_volume_gives_a_mesh(tmp_path):
     affine = centred((60, 60, 60), 0.4)
     labels = nifti(anatomy(world((60, 60, 60), affine), labels=True), affine)
-    assert imatlas.surface_eigen(labels, tmp_path, k=2, labels=[3]).summary["area_mm2"] == pytest.approx(
+    assert imatlas.surface_eigen(labels, tmp_path, k=2, regions=[3]).summary["area_mm2"] == pytest.approx(
         4 * np.pi * 3.67**2, rel=0.06
     )
 

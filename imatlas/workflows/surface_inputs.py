@@ -1,0 +1,79 @@
+"""Reading the surfaces and maps that `surface compare` is given."""
+
+import functools
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..atlas.cohort import required_paths
+from ..atlas.folder import StoredAtlas
+from ..io.files import PathLike
+from ..io.shapes import read_shape
+from ..io.tables import Table
+from ..io.transform_folder import StoredTransform
+from ..io.vertex_maps import read_patch, read_vertex_map
+from ..progress import counting
+from ..stats.design import atlas_ids
+from ..stats.surface_cohort import (
+    Carrier,
+    SubjectSurface,
+    lookup_from,
+    matching,
+)
+from ..surfaces.basis import eigenbasis
+from ..surfaces.lookup import Lookup
+from ..surfaces.patch import Patch
+
+
+@dataclass(frozen=True)
+class SurfaceInputs:
+    table: Table
+    annotation: PathLike | None
+    regions: list[str]
+    atlas: PathLike | None
+    landmarks: PathLike | None
+
+    def cut(self, mesh: PathLike, annotation: PathLike | None) -> Patch:
+        return read_patch(mesh, annotation, self.regions)
+
+    def patch(self, row: int) -> Patch:
+        own = self.table.paths("annotation")[row] if "annotation" in self.table else None
+        return self.cut(required_paths(self.table, "mesh")[row], own or self.annotation)
+
+    def subjects(self, rows: Sequence[int], common: Patch, k: int, *, deform: bool) -> list[SubjectSurface]:
+        """Every file is read before any surface is matched."""
+        files = required_paths(self.table, "map")
+        patches = [self.patch(row) if "mesh" in self.table else common for row in rows]
+        values = [
+            patch.take(read_vertex_map(files[row]), str(files[row])) for row, patch in zip(rows, patches, strict=True)
+        ]
+        if "mesh" not in self.table:
+            return [SubjectSurface(own, np.empty(0), None, Lookup.identity(len(own))) for own in values]
+        subjects, carriers = [], self._carriers(rows, patches, common, deform)
+        with counting("Subjects' surfaces", len(rows)) as count:
+            for own, patch, carry in zip(values, patches, carriers, strict=True):
+                # Only the domains are kept, so that memory grows slowly with the cohort.
+                basis = replace(eigenbasis(patch.mesh, k, "anatomy"), functions=np.empty(0), mass=None)
+                subjects.append(
+                    SubjectSurface(own, patch.mesh.vertex_areas(), basis, lookup_from(common.mesh, patch.mesh, carry))
+                )
+                count()
+        return subjects
+
+    def _carriers(self, rows: Sequence[int], patches: Sequence[Patch], common: Patch, deform: bool) -> list[Carrier]:
+        if self.atlas is not None:
+            stored = StoredAtlas.open(self.atlas)
+            ids = atlas_ids(self.table, stored)
+            return [functools.partial(_through, stored.subject(ids[row])) for row in rows]
+        if self.landmarks is not None:
+            files, fixed = required_paths(self.table, "landmarks"), read_shape(self.landmarks)
+            return [
+                matching(fixed, read_shape(files[row]), (str(self.landmarks), str(files[row])), landmarks=True)
+                for row in rows
+            ]
+        return [matching(common.mesh, patch.mesh, ("the template", "a subject"), deform=deform) for patch in patches]
+
+
+def _through(stored: StoredTransform, points: np.ndarray) -> np.ndarray:
+    return stored.backward()(points)
