@@ -32,13 +32,15 @@ class Measure:
 class Mismatch:
     """The squared distance between two shapes, label by label, as a function of all their points.
 
-    Plain, it is the papers' ‖μ − ν‖². `balanced` gives every label unit length or area and an equal say,
+    Plain, it is the papers' ‖μ − ν‖². `balanced` gives every label an equal say, and a varifold unit mass,
     and scales the result to be about the mean squared gap in mm² when that is small. Landmarks are
     paired in order, and give exactly that.
     """
 
     def __init__(self, first: Shape, second: Shape, measure: Measure, *, balanced: bool = True) -> None:
         self._measure, self._balanced, self._split = measure, balanced, len(first.points)
+        # A jagged line is a far heavier varifold than a smooth one. In a current, its zigzags cancel by themselves.
+        self._unit_mass = balanced and measure.metric == "varifold"
         if measure.metric == "landmark":
             return
         cells = np.concatenate([first.cells, second.cells + self._split])
@@ -74,7 +76,7 @@ class Mismatch:
         if self._measure.metric == "varifold":
             pulled = np.einsum("nab,nb->na", (by_vector / _SYMMETRIC)[:, _SQUARE], directions)
             by_vector = 2 * pulled - directions * (pulled * directions).sum(1, keepdims=True)
-        if self._balanced:
+        if self._unit_mass:
             by_vector -= directions * (2 * np.bincount(self._groups, shares)[self._groups] / masses)[:, None]
         gradient = self._to_points(points, 2 * slopes * self._weights[:, None] / self._measure.width, by_vector)
         return float(shares.sum()), gradient[: self._split], gradient[self._split :]
@@ -91,7 +93,7 @@ class Mismatch:
         features = vectors
         if self._measure.metric == "varifold":
             features = vectors[:, _ROWS] * vectors[:, _COLUMNS] * _SYMMETRIC / lengths[:, None]
-        masses = np.bincount(self._groups, lengths)[self._groups] if self._balanced else np.ones(len(lengths))
+        masses = np.bincount(self._groups, lengths)[self._groups] if self._unit_mass else np.ones(len(lengths))
         return corners.mean(0) / self._measure.width, vectors, features / masses[:, None], masses
 
     def _to_points(self, points: np.ndarray, by_centre: np.ndarray, by_vector: np.ndarray) -> np.ndarray:

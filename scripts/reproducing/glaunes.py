@@ -23,6 +23,7 @@ from .figures import draw, panels
 CLUSTERING: dict[str, Any] = {"deformation_width": 20.0, "match_width": 8.0}
 # And one for the drawn outlines, which are about 10 long.
 DRAWN: dict[str, Any] = {"metric": "current", "linear": "none", "deformation_width": 1.5, "match_width": 0.5}
+_LANDMARKS = [0, *range(2, 11)]  # of a boat: the tip, and the hull without the foot of the spike
 
 
 def geodesic(data: Path, folder: Path) -> list[Row]:
@@ -42,7 +43,7 @@ def noise(_: Path, folder: Path) -> list[Row]:
         draw(row[0], curve_of(target), "C3", f"{name}: source and target")
         distances = {}
         for axis, (kind, metric) in zip(row[1:], (("curves", "current"), ("landmarks", "landmark")), strict=True):
-            ends = (source, target) if kind == "curves" else (source[:-1], target[:-1])
+            ends = (source, target) if kind == "curves" else (source[_LANDMARKS], target[_LANDMARKS])
             result = imatlas.curves_match(
                 *ends, folder / f"{name}-{kind}", model="momenta", **{**DRAWN, "metric": metric}
             )

@@ -1,4 +1,5 @@
 import errno
+import functools
 import os
 import shutil
 import signal
@@ -32,7 +33,9 @@ def command(cohort, folder, *more):
 
 
 def started_until(cohort, folder, pattern, *more):
-    process = subprocess.Popen(command(cohort, folder, *more), stderr=subprocess.PIPE, text=True)
+    # A shell's background jobs ignore Ctrl-C, and their children would inherit that.
+    listen = functools.partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+    process = subprocess.Popen(command(cohort, folder, *more), stderr=subprocess.PIPE, text=True, preexec_fn=listen)
     while not any(not path.name.startswith(".") for path in folder.glob(pattern)):
         assert process.poll() is None, process.stderr.read()
         time.sleep(0.003)

@@ -246,3 +246,10 @@ def test_shapes_cluster_by_kind_whatever_their_pose(tmp_path, distance):
     ]
     imatlas.curves_distances(shapes, tmp_path, clusters=3, distance=distance)
     assert read_columns(tmp_path / "embedding.tsv")["cluster"].tolist() == [1, 1, 2, 2, 3, 3]
+
+
+def test_a_current_all_but_ignores_a_thin_spike(tmp_path):
+    ring = loop()
+    spiked = np.insert(ring, [20, 20], [ring[19] * 2, ring[19]], axis=0)
+    result = imatlas.curves_match(ring, spiked, tmp_path, model="momenta", metric="current", linear="none")
+    assert result.summary["rms_displacement_mm"] < 0.3
