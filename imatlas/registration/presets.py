@@ -7,7 +7,8 @@ from .solver import Level
 PAIR_LEVELS: dict[str, Sequence[Level]] = {
     "fast": [Level(4, 20), Level(2, 15), Level(1, 5)],
     "default": [Level(4, 30), Level(2, 30), Level(1, 25, stride=1.25, stiffness=0.9)],
-    "accurate": [Level(4, 40, stiffness=0.5), Level(2, 40, stiffness=0.5), Level(1, 30, stride=1.25, stiffness=0.45)],
+    # Stiff coarse levels commit to fewer wrong folds, and a supple fine one then fits closer.
+    "accurate": [Level(4, 30, stiffness=2), Level(2, 30, stiffness=2), Level(1, 32, stride=1.25, stiffness=0.65)],
 }
 
 # Each round goes on from the last one's velocities, so the early ones can stay coarse.

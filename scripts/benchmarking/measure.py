@@ -22,6 +22,14 @@ def measure(command: Sequence[object], folder: Path, *, reuse: bool = False) -> 
 
 
 def run_timed(command: Sequence[object]) -> dict[str, float]:
+    """Through a small process in between, because a child's peak memory starts from its parent's."""
+    done = subprocess.run([sys.executable, "-I", __file__, *map(str, command)], stdout=subprocess.PIPE, check=False)
+    if done.returncode:
+        raise SystemExit(done.returncode)
+    return dict(json.loads(done.stdout))
+
+
+def _timed(command: Sequence[object]) -> dict[str, float]:
     start = time.perf_counter()
     process = subprocess.Popen([str(word) for word in command], stdout=subprocess.DEVNULL)
     _, status, usage = os.wait4(process.pid, 0)
@@ -30,3 +38,7 @@ def run_timed(command: Sequence[object]) -> dict[str, float]:
         raise SystemExit(f"failed: {' '.join(map(str, command))}")
     bytes_per_unit = 1 if sys.platform == "darwin" else 1024
     return {"seconds": seconds, "peak_gb": usage.ru_maxrss * bytes_per_unit / 2**30}
+
+
+if __name__ == "__main__":
+    print(json.dumps(_timed(sys.argv[1:])))
