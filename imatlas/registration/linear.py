@@ -27,14 +27,18 @@ ADVANTAGE = 1.1  # by which a turned or rescaled start must beat the poses that 
 
 
 def align(term: ImageTerm, kind: Linear, *, search: bool = True) -> np.ndarray:
-    """The affine from fixed to moving points. Without `search` it only refines `term.affine`."""
+    """The affine from fixed to moving points.
+
+    Without `search` it refines `term.affine`, at the coarsest level only. That is for a template that the subject is
+    part of: at finer levels its own folds would hold it where it is.
+    """
     # Poses are ranked by how much they match, which squared differences cannot say where overlap varies.
     term = replace(term, metric="mi" if term.metric == "mi" else "lncc")
     box = term.fixed.grid.isotropic()
     shrinks = _shrinks(box)
     if search:
         term = replace(term, affine=_search(term, box, shrinks[0], kind))
-    for shrink in shrinks if search else shrinks[-2:]:
+    for shrink in shrinks if search else shrinks[:1]:
         evaluations = 12 if shrink == shrinks[-1] and len(shrinks) > 1 else 30
         term = replace(term, affine=_refine(term.comparison(box, shrink), term.affine, kind, evaluations))
     return term.affine

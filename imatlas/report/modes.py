@@ -35,7 +35,7 @@ def modes_section(model: Model, colouring: Colouring | None, mesh: Mesh | None) 
         "Inner product": {"l2": "L² inside the anatomy", "v": "V"}[summary["inner_product"]],
         "Modes kept": model.modes,
         "Variance explained": f"{summary['variance_explained']:.0%}",
-        "Bias (mean over SD)": summary["bias"],
+        "Bias (mean over SD)": f"{summary['bias']:.2f}",
     }
     figure, (scree, scatter) = new_figure(2, height=3.4)
     numbers = np.arange(1, len(shares) + 1)

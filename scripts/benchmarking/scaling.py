@@ -88,7 +88,7 @@ def start(bench: Bench) -> list[Row]:
             "what": "imatlas --help, the median of five",
             "seconds": sorted(run_timed([*command, "--help"])["seconds"] for _ in range(5))[2],
         },
-        {"what": "compiling the kernels, once", "seconds": cold - warm},
+        {"what": "compiling the kernels of register, once", "seconds": cold - warm},
         {
             "what": "the linear stage, the slowest of five miccai2012 pairs",
             "seconds": max(_linear_seconds(bench, n) for n in range(5)),
