@@ -29,7 +29,9 @@ def write_comparison_report(
     planes = planes_through(
         template, 340, t.grid.to_world(np.array(np.unravel_index(strength.argmax(), strength.shape)))
     )
-    opacity = Image(np.where(p_fwe <= SIGNIFICANCE, 1, 0.45 * strength / (strength.max() or 1)), t.grid)
+    # With few subjects the largest |t| is far beyond the rest, and would wash out their colours.
+    limit = float(np.percentile(strength[strength > 0], 99.9)) if strength.any() else 1.0
+    opacity = Image(np.where(p_fwe <= SIGNIFICANCE, 1, 0.6 * np.minimum(strength / limit, 1)), t.grid)
     facts = {
         "Subjects": summary["subjects"],
         "Positive t": summary["positive_t"],
@@ -38,13 +40,14 @@ def write_comparison_report(
         "Smoothing": f"{options['fwhm']:.3g} mm FWHM",
         "Permutations": options["permutations"],
     }
-    verdict = f"{summary['significant_voxels']:,} voxels differ" if clusters else "No voxel differs"
+    count = summary["significant_voxels"]
+    verdict = {0: "No voxel differs", 1: "One voxel differs"}.get(count, f"{count:,} voxels differ")
     words = (
         f"{verdict} significantly, at a family-wise p ≤ {SIGNIFICANCE}; "
         f"the smallest is {summary['smallest_p_fwe']:.2g}. "
         "The planes pass through the largest |t|. Significant voxels are solid and the rest are faint."
     )
-    picture = overlay(template, planes, t, opacity, signed_scale(float(strength.max())), "t")
+    picture = overlay(template, planes, t, opacity, signed_scale(limit), "t")
     tables = [page.table(clusters[:50])] if clusters else []
     sections = [page.section("morphometry", "Local size", page.facts(facts), page.paragraph(words), picture, *tables)]
     if modes:
