@@ -122,12 +122,11 @@ def replacing_folder(folder: Path, record_name: str) -> Iterator[Path]:
         # While the record is away, this marks the folder as ours.
         (folder / PARTIAL).touch()
         (folder / record_name).unlink(missing_ok=True)
-        names, listing = [entry.name for entry in staging.iterdir()], folder / _LISTING
-        for name in set(json.loads(listing.read_text()) if listing.exists() else ()) & {
-            entry.name for entry in folder.iterdir()
-        }:
-            remove(folder / name)
-        write_text(listing, json.dumps(sorted(names)))
+        listing = folder / _LISTING
+        earlier = json.loads(listing.read_text()) if listing.exists() else []
+        for entry in [entry for entry in folder.iterdir() if entry.name in earlier]:
+            remove(entry)
+        write_text(listing, json.dumps(sorted(entry.name for entry in staging.iterdir())))
         for entry in sorted(staging.iterdir(), key=lambda entry: entry.name == record_name):
             remove(folder / entry.name)
             entry.replace(folder / entry.name)

@@ -34,22 +34,8 @@ class Route:
         route = cls(_opened(Path(transform)), to, None if origin is None else _opened(Path(origin)))
         if origin is not None and to != "moving":
             raise InputError("From one subject to another, the result is in the second one's space. Give --to moving.")
-        first, second = route.origin, route.transform
-        if (
-            isinstance(first, StoredTransform)
-            and isinstance(second, StoredTransform)
-            and not first.fixed.matches(second.fixed)
-        ):
-            raise InputError(f"{origin} and {transform} have different fixed images. Give two subjects of one atlas.")
-        if (
-            isinstance(first, StoredTransform)
-            and isinstance(second, StoredTransform)
-            and first.fixed_file != second.fixed_file
-        ):
-            warn(
-                f"{origin} was registered to {first.fixed_file}, and {transform} to {second.fixed_file}. "
-                "Unless those are one image, the result is wrong."
-            )
+        if isinstance(route.origin, StoredTransform) and isinstance(route.transform, StoredTransform):
+            _check_common_fixed(route.origin, route.transform)
         return route
 
     def check_dimensions(self, ndim: int, name: str) -> None:
@@ -100,6 +86,18 @@ def _opened(path: Path) -> Stored:
         )
         raise InputError(f"{path}: no transform is stored under this name. {remedy}")
     return ants or StoredTransform.open(path)
+
+
+def _check_common_fixed(first: StoredTransform, second: StoredTransform) -> None:
+    if not first.fixed.matches(second.fixed):
+        raise InputError(
+            f"{first.folder} and {second.folder} have different fixed images. Give two subjects of one atlas."
+        )
+    if first.fixed_file != second.fixed_file:
+        warn(
+            f"{first.folder} was registered to {first.fixed_file}, and {second.folder} to {second.fixed_file}. "
+            "Unless those are one image, the result is wrong."
+        )
 
 
 def _through_both(first: Mapping, second: Mapping, start: Grid, end: Grid) -> np.ndarray:

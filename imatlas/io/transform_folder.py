@@ -26,13 +26,13 @@ def grid_from_record(record: dict[str, Any]) -> Grid:
     return Grid(tuple(record["shape"]), np.array(record["voxel_to_world"]), record["ndim"])
 
 
-def write_transform(folder: Path, transform: Transform, warped: Image | None, details: dict[str, Any]) -> None:
+def write_transform(folder: Path, transform: Transform, warped: Image, details: dict[str, Any]) -> None:
     """`details` joins the record: inputs, options and quality figures."""
     with replacing_folder(folder, RECORD) as staging:
         write_transform_files(staging, transform, warped, details)
 
 
-def write_transform_files(folder: Path, transform: Transform, warped: Image | None, details: dict[str, Any]) -> None:
+def write_transform_files(folder: Path, transform: Transform, warped: Image, details: dict[str, Any]) -> None:
     fixed = replace(transform.fixed, ndim=max(transform.fixed.ndim, transform.moving.ndim))
     velocity = transform.velocity
     tasks: list[Callable[[], None]] = [
@@ -40,9 +40,8 @@ def write_transform_files(folder: Path, transform: Transform, warped: Image | No
         lambda: write_warp(folder / "inverse_warp.nii.gz", transform.inverse_warp, fixed),
         lambda: write_image(folder / "log_jacobian.nii.gz", transform.log_jacobian()),
         lambda: write_affine(folder / "affine.mat", transform.affine, fixed.ndim),
+        lambda: write_image(folder / "warped.nii.gz", warped),
     ]
-    if warped is not None:
-        tasks.append(lambda: write_image(folder / "warped.nii.gz", warped))
     if velocity is not None:
         tasks.append(lambda: write_vectors(folder / "velocity.nii.gz", velocity, fixed))
     together(tasks)
