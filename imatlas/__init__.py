@@ -6,7 +6,7 @@ The names below are the whole public API. Submodules are private and may change.
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from .errors import InputError, InputWarning, SubjectError
+from .errors import DoubtfulResultError, InputError, InputWarning, ResultWarning, SubjectError
 
 if TYPE_CHECKING:
     from .workflows.apply import apply
@@ -28,9 +28,11 @@ if TYPE_CHECKING:
 
 __version__ = "0.1.0"
 __all__ = [
+    "DoubtfulResultError",
     "InputError",
     "InputWarning",
     "Result",
+    "ResultWarning",
     "SubjectError",
     "apply",
     "build",

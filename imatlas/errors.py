@@ -3,6 +3,7 @@
 import importlib
 import warnings
 from types import ModuleType
+from typing import Any
 
 _CHECKOUT_INSTALL = 'pip install ".[{extra}]"'
 
@@ -17,6 +18,22 @@ class SubjectError(RuntimeError):
 
 class InputWarning(UserWarning):
     """An input was used, but perhaps not as its owner expects."""
+
+
+class ResultWarning(UserWarning):
+    """A result was written, but may be wrong or is not what its owner expects. The message gives the remedy."""
+
+
+class DoubtfulResultError(RuntimeError):
+    """Raised under `strict` when a result is doubtful. It has been written all the same, and is `result`."""
+
+    def __init__(self, message: str, result: Any = None) -> None:
+        super().__init__(message)
+        self.result = result
+
+
+def warn_of_result(message: str) -> None:
+    warnings.warn(message, ResultWarning, stacklevel=2)
 
 
 def warn(message: str) -> None:

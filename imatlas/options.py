@@ -8,8 +8,9 @@ from typing import Any, Literal, get_args
 from .errors import InputError
 
 Preset = Literal["fast", "default", "accurate"]
-Metric = Literal["lncc", "ssd", "mi"]
+Metric = Literal["auto", "lncc", "ssd", "mi"]
 Linear = Literal["none", "rigid", "similarity", "affine"]
+Axis = Literal["x", "y", "z", "i", "j", "k"]
 Average = Literal["mean", "robust"]
 Logarithm = Literal["bch", "exact"]
 InnerProduct = Literal["l2", "v"]
@@ -45,13 +46,14 @@ class Tuning:
     """How two subjects are matched."""
 
     preset: Preset = "default"
-    metric: Metric = "lncc"
+    metric: Metric = "auto"
     linear: Linear = "affine"
     stiffness: float = 1.0
     channel_weights: tuple[float, ...] = (1.0,)
     n4: bool = False
     match_histograms: bool = False
     curve_weight: float = 1.0
+    linear_only: bool = False
 
     def __post_init__(self) -> None:
         check_choice("preset", self.preset, Preset)
@@ -66,7 +68,7 @@ class Tuning:
 
 @dataclass(frozen=True)
 class Averaging:
-    """How subjects become a template."""
+    """How subjects become a template. `align_to` is the digest of the image whose pose it takes."""
 
     average: Average = "mean"
     sharpen: float = 0.0
@@ -74,6 +76,7 @@ class Averaging:
     resolution: float | None = None
     rounds: int | None = None
     logarithm: Logarithm = "bch"
+    align_to: str | None = None
 
     def __post_init__(self) -> None:
         check_choice("average", self.average, Average)

@@ -7,6 +7,7 @@ from typing import Any
 from ..errors import InputError
 from ..io.files import PARTIAL, read_record, remove, write_record
 from ..io.images import ImageSource
+from ..options import Metric
 from ..progress import log
 from . import steps
 from .cohort import Subject
@@ -16,10 +17,12 @@ from .inspection import Inspection
 from .reference import first_template
 from .rounds import run_rounds
 from .runner import Runner
+from .standard import keep_standard, write_standard
 from .state import Job, Pose
 from .workspace import save
 
 WORK = "work"
+_BEFORE_THEY_EXISTED = {"linear_only": False}  # what a record means by lacking an option
 
 
 def build_atlas(
@@ -28,6 +31,7 @@ def build_atlas(
     inspections: dict[str, Inspection],
     options: dict[str, Any],
     reference: ImageSource | None,
+    standard: ImageSource | None,
     write_report: Callable[[StoredAtlas], None],
 ) -> StoredAtlas:
     """`options` is everything but the subjects that decides the result, as JSON would give it back."""
@@ -43,6 +47,8 @@ def build_atlas(
         return StoredAtlas(folder, record)
     extending = "subjects" in record
     runner.each("Preparing the scans", steps.prepare_subject, "inputs", "scan")
+    if standard is not None:
+        keep_standard(runner.job, standard)
     if workspace.latest_round() is None:
         if extending:
             runner.each("Reading the finished atlas", _stored_pose, 0, "seeded", StoredAtlas(folder, record))
@@ -61,12 +67,23 @@ def build_atlas(
         "subjects": members,
         **finish(runner, folder, number, template, grids),
     }
+    if standard is not None:
+        verdict = write_standard(runner.job, folder, template.scan, StoredAtlas(folder, record).grid, standard)
+        record["standard_doubts"] = list(verdict.doubts)
     write_report(StoredAtlas(folder, record))
     for leftover in list(folder.glob(f"{PARTIAL}*")):
         remove(leftover)
     write_record(folder / RECORD, record)
     remove(workspace.folder)
     return StoredAtlas(folder, record)
+
+
+def metric_for(folder: Path, asked: Metric) -> Metric:
+    """An atlas from before `auto` was the default keeps the default that it was started with."""
+    if asked != "auto" or not (folder / RECORD).exists():
+        return asked
+    tuning = read_record(folder / RECORD, "build").get("options", {}).get("tuning", {})
+    return "lncc" if tuning.get("metric") == "lncc" and "linear_only" not in tuning else asked
 
 
 def _claim(folder: Path, runner: Runner, options: dict[str, Any], members: list[dict[str, str]]) -> dict[str, Any]:
@@ -120,7 +137,7 @@ def _resume(folder: Path, job: Job, before: list[dict[str, str]], members: list[
 def _check_options(folder: Path, before: dict[str, Any], now: dict[str, Any]) -> None:
     for group, options in now.items():
         for name, value in options.items():
-            earlier = before.get(group, {}).get(name)
+            earlier = before.get(group, {}).get(name, _BEFORE_THEY_EXISTED.get(name))
             if earlier != value:
                 raise InputError(
                     f"{folder}: the atlas here was started with {name} = {earlier}, not {value}. "

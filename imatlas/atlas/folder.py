@@ -25,6 +25,7 @@ LINEAR_AVERAGE = "linear_average.nii.gz"
 LABELS = "template_dseg.nii.gz"
 COVERAGE = "template_coverage.nii.gz"
 CURVES = "template.csv"
+STANDARD = "standard"
 REPORT = "report.html"
 
 
@@ -47,6 +48,15 @@ class StoredAtlas:
     @property
     def ids(self) -> list[str]:
         return [subject["id"] for subject in self.record["subjects"]]
+
+    @property
+    def doubtful(self) -> list[str]:
+        """An atlas of shapes, or one from before there were verdicts, names none."""
+        return list(self.record["summary"].get("doubtful", ()))
+
+    @property
+    def is_linear(self) -> bool:
+        return bool(self.record["options"].get("tuning", {}).get("linear_only"))
 
     @property
     def grid(self) -> Grid:

@@ -1,5 +1,7 @@
 """The first reference: what the first round registers to."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..io.images import ImageSource
@@ -9,6 +11,7 @@ from ..registration.scan import Scan, prepare
 from . import steps
 from .runner import Runner
 from .space import upright
+from .standard import rigid_to_standard
 from .state import Template, load_scan
 from .workspace import load
 
@@ -19,6 +22,9 @@ def first_template(runner: Runner, reference: ImageSource | None) -> Template:
     """`reference` is None for a typical subject, "medoid", a subject's id, or an image."""
     scan = _reference_scan(runner, reference)
     if runner.job.averaging.symmetric:
+        if runner.job.averaging.align_to:
+            # The plane of symmetry is chosen here, so it must be the standard's already.
+            scan = replace(scan, grid=scan.grid.moved(rigid_to_standard(runner.job, scan, np.eye(4), None)))
         return Template(*upright(scan, runner.job.tuning), [])
     return Template(scan, None, [])
 

@@ -8,19 +8,22 @@ from pathlib import Path
 import numpy as np
 
 from ..curves.mean import mean_curves
-from ..diffeo.mean import karcher_mean, mean_affine
+from ..diffeo.mean import KarcherMean, karcher_mean, mean_pose
 from ..geometry import Field, Grid, move_points
 from ..registration.presets import ATLAS_ROUNDS, MOST_FINAL_ROUNDS
+from ..registration.relation import Relation
 from ..registration.scan import Scan
 from ..registration.solver import Level
 from . import steps
 from .averaging import average
 from .runner import Runner
 from .space import template_box, template_lattice
-from .state import Pose, Template, load_curves, pack, save_scan, unpack
+from .standard import rigid_to_standard
+from .state import Pose, Template, load_curves, load_relation, pack, save_scan, unpack
 from .workspace import load
 
 CONVERGED = 0.02  # the template's change in a round, as a share of its RMS intensity
+_LINEAR_ROUNDS = 3  # of an atlas that is not deformed
 
 
 def run_rounds(
@@ -50,6 +53,9 @@ def _plan(runner: Runner, extending: bool) -> tuple[list[Sequence[Level]], int]:
     """The levels of each round that always runs, none for a linear one, and the most rounds there may be."""
     tuning, asked = runner.job.tuning, runner.job.averaging.rounds
     deformable = ATLAS_ROUNDS[tuning.preset]
+    if tuning.linear_only:
+        count = 2 if extending else asked or _LINEAR_ROUNDS
+        return [()] * count, count
     if extending:
         return [deformable[-1]] * 2, 2
     linear: list[Sequence[Level]] = [()] * (1 if tuning.linear == "none" else 2)
@@ -72,12 +78,13 @@ def _round(runner: Runner, number: int, levels: Sequence[Level], template: Templ
     centre_file = job.workspace.path(number, "centre")
     if not centre_file.exists():
         affine, box = _centre_affines(runner, matches, template, grids)
-        velocity = _centre_velocities(runner, number, matches, template.mirror) if levels else None
-        Pose(affine, velocity).save(centre_file, box=pack(box))
-    finest = bool(levels) and levels[-1].shrink == 1
+        found = _centre_velocities(runner, number, matches, template.mirror) if levels else None
+        Pose(affine, found and found.velocity).save(centre_file, box=pack(box), residual=found and found.residual)
+    finest = levels[-1].shrink == 1 if levels else job.tuning.linear_only
     poses = runner.each(f"Round {number}, averaging", steps.resample, number, "pose", number, finest)
-    ranges = [load(job.workspace.path("inputs", "scan", s.id), "ranges")["ranges"] for s in runner.subjects]
-    stacks = [steps.stack_file(job, number, subject.id) for subject in runner.subjects]
+    ids = _of_one_contrast([subject.id for subject in runner.subjects], poses, first=number == 1)
+    ranges = [load(job.workspace.path("inputs", "scan", id), "ranges")["ranges"] for id in ids]
+    stacks = [steps.stack_file(job, number, id) for id in ids]
     box = unpack(load(centre_file, "box")["box"])
     scan = average(stacks, box, np.median(ranges, axis=0), job.averaging, template.mirror)
     if curves := [found for path in poses if (found := load_curves(path))]:
@@ -88,8 +95,17 @@ def _round(runner: Runner, number: int, levels: Sequence[Level], template: Templ
         "stage": f"1/{levels[-1].shrink}" if levels else "linear",
         "change": _change(template.scan, scan, centre.affine),
         "recentring_mm": centre.velocity.rms() if centre.velocity else 0.0,
+        "karcher_residual": float(load(centre_file, "residual").get("residual", 0)),
     }
     return Template(scan, template.mirror, [*template.history, row])
+
+
+def _of_one_contrast(ids: list[str], poses: list[Path], *, first: bool) -> list[str]:
+    """Those of the template's contrast: a mean of two would show neither. At first, the larger group decides which."""
+    other = [id for id, path in zip(ids, poses, strict=True) if (load_relation(path) or Relation()).contrast == "other"]
+    if len(other) == len(ids) or (first and 2 * len(other) > len(ids)):
+        return other
+    return [id for id in ids if id not in other]
 
 
 def _centre_affines(
@@ -100,7 +116,14 @@ def _centre_affines(
     if not any(entry["realigned"] for entry in saved):
         return np.eye(4), template.scan.grid
     affines, mirror = [entry["affine"] for entry in saved], template.mirror
-    centre = mean_affine(affines + ([] if mirror is None else [mirror @ affine @ mirror for affine in affines]))
+    middle = template.scan.moments[0]
+    if mirror is None:
+        centre = mean_pose(affines, middle)
+    else:
+        mirrored = [mirror @ affine @ mirror for affine in affines]
+        centre = mean_pose(affines + mirrored, (middle + move_points(mirror, middle)) / 2, upright=True)
+    if runner.job.averaging.align_to:
+        centre = rigid_to_standard(runner.job, template.scan, centre, mirror) @ centre
     scans = [runner.job.workspace.path("inputs", "scan", subject.id) for subject in runner.subjects]
     outlines = [
         move_points(centre @ np.linalg.inv(affine), load(path, "outline")["outline"])
@@ -110,14 +133,14 @@ def _centre_affines(
     return centre, template_box(lattice, outlines, mirror)
 
 
-def _centre_velocities(runner: Runner, number: int, matches: list[Path], mirror: np.ndarray | None) -> Field:
+def _centre_velocities(runner: Runner, number: int, matches: list[Path], mirror: np.ndarray | None) -> KarcherMean:
     def mean_of(paths: Iterable[Path]) -> Field:
         velocities = (velocity for path in paths if (velocity := Pose.load(path).velocity))
         mean = sum(velocities, start=next(velocities)) * (1 / len(matches))
         return mean if mirror is None else (mean + Field(mean.steps, mean.grid.moved(mirror)).on(mean.grid)) * 0.5
 
     if runner.job.averaging.logarithm == "bch":
-        return mean_of(matches)
+        return KarcherMean(mean_of(matches), 0.0)
     iterations = itertools.count()
 
     def mean_residual(mean: Field) -> Field:

@@ -12,7 +12,7 @@ from ..curves.drawing import drawn
 from ..curves.fitting import control_points
 from ..curves.mean import mean_curves
 from ..curves.pairing import paired
-from ..diffeo.mean import mean_affine
+from ..diffeo.mean import mean_pose
 from ..geometry import Curves, Shape, move_points
 from ..geometry.shape import centre_and_radius
 from ..io.images import write_image
@@ -42,7 +42,7 @@ def mean_shape(shapes: Mapping[str, Shape], tuning: CurveTuning, rounds: int) ->
     template, history = typical(shapes), []
     for number in range(1, rounds + 1):
         results = _for_each(f"Round {number}", shapes, functools.partial(_pulled_back, template, tuning))
-        centre = mean_affine([affine for affine, _, _ in results])
+        centre = mean_pose([affine for affine, _, _ in results], template.points.mean(0))
         # A new mean is never quite central, so the last of several rounds only recentres.
         if number < rounds or rounds == 1:
             template = _mean_of(template, [back for _, back, _ in results], tuning)

@@ -10,7 +10,7 @@ from ..errors import InputError
 from ..geometry import Grid, move_points
 from ..geometry.grid import affine_of, nearest_orthogonal
 from ..options import Averaging, Tuning
-from ..registration.pair import aligned_term
+from ..registration.pair import align
 from ..registration.scan import Scan
 
 MAX_TEMPLATE_VOXELS = 2**29
@@ -23,7 +23,7 @@ def shared_grid(grids: Sequence[Grid], averaging: Averaging) -> Grid | None:
     spacing = first.spacing[first.extended]
     usable = first.is_orthogonal and np.allclose(spacing, averaging.resolution or spacing[0], rtol=1e-4, atol=0)
     same = all(grid.standard().matches(first.standard()) for grid in grids)
-    return first if usable and same and not averaging.symmetric else None
+    return first if usable and same and not averaging.symmetric and not averaging.align_to else None
 
 
 def template_lattice(grids: Sequence[Grid], averaging: Averaging, plane: Grid, mirror: np.ndarray | None) -> Grid:
@@ -74,12 +74,12 @@ def check_symmetry(grids: Sequence[Grid], averaging: Averaging) -> None:
 
 def upright(reference: Scan, tuning: Tuning) -> tuple[Scan, np.ndarray]:
     """The reference turned so that its own plane of symmetry is one of constant x, and the mirror in that plane."""
-    centre = reference.moments()[0]
+    centre = reference.moments[0]
     mirror = affine_of(np.diag([-1.0, 1, 1]), np.array([2 * centre[0], 0, 0]))
     if tuning.linear == "none":
         return reference, mirror
     mirrored = replace(reference, grid=reference.grid.moved(mirror))
-    own_mirror = mirror @ aligned_term(reference, mirrored, replace(tuning, linear="rigid"), start=np.eye(4)).affine
+    own_mirror = mirror @ align(reference, mirrored, replace(tuning, linear="rigid"), start=np.eye(4)).affine
     normal = np.linalg.eigh(own_mirror[:3, :3] + own_mirror[:3, :3].T)[1][:, 0]
     turn = Rotation.align_vectors([[1, 0, 0]], [normal * np.copysign(1, normal[0])])[0].as_matrix()
     on_plane = (centre + move_points(own_mirror, centre)) / 2

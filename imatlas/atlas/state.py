@@ -1,7 +1,7 @@
 """What the steps of an atlas hand to each other, and its form on disk."""
 
 import json
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +10,7 @@ import numpy as np
 from ..geometry import Curves, Field, Grid
 from ..options import Averaging, Tuning
 from ..registration.domain import Domain
+from ..registration.relation import Relation
 from ..registration.scan import Scan
 from .workspace import Workspace, load, save
 
@@ -25,19 +26,25 @@ class Job:
 
 @dataclass(frozen=True)
 class Pose:
-    """Template to subject: the affine, after the flow of the velocity if there is one yet."""
+    """Template to subject: the affine, after the flow of the velocity if there is one yet.
+
+    `relation` is between the template and the subject, once it has been found.
+    """
 
     affine: np.ndarray
     velocity: Field | None = None
+    relation: Relation | None = None
 
     def save(self, path: Path, **more: Any) -> None:
         field = {} if self.velocity is None else {"steps": self.velocity.steps, "grid": pack(self.velocity.grid)}
-        save(path, affine=self.affine, **field, **more)
+        relation = self.relation and json.dumps(asdict(self.relation))
+        save(path, affine=self.affine, relation=relation, **field, **more)
 
     @classmethod
     def load(cls, path: Path) -> "Pose":
         saved = load(path, "affine", "steps", "grid")
-        return cls(saved["affine"], Field(saved["steps"], unpack(saved["grid"])) if "steps" in saved else None)
+        velocity = Field(saved["steps"], unpack(saved["grid"])) if "steps" in saved else None
+        return cls(saved["affine"], velocity, load_relation(path))
 
 
 @dataclass(frozen=True)
@@ -59,6 +66,12 @@ class Template:
     def load(cls, path: Path) -> "Template":
         saved = load(path, "mirror", "history")
         return cls(load_scan(path), saved.get("mirror"), json.loads(str(saved["history"])))
+
+
+def load_relation(path: Path) -> Relation | None:
+    """Of a pose's file."""
+    saved = load(path, "relation")
+    return Relation(**json.loads(str(saved["relation"]))) if saved else None
 
 
 def save_scan(path: Path, scan: Scan, **more: Any) -> None:

@@ -9,14 +9,17 @@ import numpy as np
 from ..curves.pairing import paired
 from ..diffeo import group
 from ..diffeo.transform import Mapping
-from ..geometry import Field, Grid, move_points
+from ..geometry import Field, Grid, Image, move_points
 from ..io.subject import read_subject
 from ..kernels.sampling import sample_cubic, sample_linear
+from ..registration.agreement import Agreement
 from ..registration.domain import Domain, pair_domain
-from ..registration.pair import aligned_term, image_term, shape_terms
+from ..registration.pair import Alignment, align, deform, image_term
 from ..registration.presets import PAIR_LEVELS
+from ..registration.relation import outline_weight, relate, within_outline
 from ..registration.scan import Scan, match_histograms, prepare
-from ..registration.solver import Level, Term, deformation_cost, solve
+from ..registration.solver import Level, deformation_cost, solve
+from ..registration.verdict import POOR_LINEAR, Evidence
 from .cohort import Subject
 from .inspection import subject_curves
 from .state import Job, Pose, Template, curve_arrays, load_scan, save_scan, unpack
@@ -39,8 +42,10 @@ def distance_to_others(job: Job, subject: Subject, out: Path, others: Sequence[s
     energy = 0.0
     for other in others:
         if other != subject.id:
-            term = aligned_term(fixed, _scan(job, other), job.tuning)
-            box = pair_domain(fixed, term.moving, term.affine).box
+            moving = _scan(job, other)
+            alignment = align(fixed, moving, job.tuning)
+            box = pair_domain(fixed, moving, alignment.affine).box
+            term = image_term(fixed, moving, alignment, job.tuning)
             velocity, mismatch = solve([term], box, PAIR_LEVELS["fast"][:-1], job.tuning.stiffness)
             energy += mismatch + deformation_cost(velocity, box, job.tuning.stiffness)
     save(out, energy=energy / (np.count_nonzero(fixed.tissue()) * fixed.grid.voxel_volume))
@@ -51,26 +56,40 @@ def match(job: Job, subject: Subject, out: Path, number: int, levels: Sequence[L
     template = Template.load(job.workspace.path(number - 1, "template"))
     scan = _scan(job, subject.id)
     earlier = job.workspace.path(number - 1, "pose", subject.id)
+    pose = Pose.load(earlier) if earlier.exists() else None
     if not levels:
-        start = Pose.load(earlier).affine if earlier.exists() else None
-        Pose(aligned_term(template.scan, scan, job.tuning, start).affine).save(out, realigned=True)
+        alignment = _realigned(job, template.scan, scan, pose)
+        Pose(alignment.affine, None, alignment.relation).save(out, realigned=True)
         return
-    if earlier.exists():
-        pose = Pose.load(earlier)
-        term = image_term(template.scan, scan, pose.affine, job.tuning)
-    else:
+    if pose is None:
         # A subject that joins late catches up on the rounds that it missed.
-        term = aligned_term(template.scan, scan, job.tuning)
-        pose = Pose(term.affine)
+        alignment = align(template.scan, scan, job.tuning)
         levels = [*(level for level in PAIR_LEVELS[job.tuning.preset] if level.shrink > levels[0].shrink), *levels]
-    terms: list[Term] = [term]
+    else:
+        alignment = Alignment(pose.affine, pose.relation or relate(template.scan, scan, pose.affine))
     ours, theirs = template.scan.curves, scan.curves
+    shapes = []
     if ours and theirs and set(ours.names) & set(theirs.names):
-        shapes = paired(ours, theirs, ("the template", subject.id), "varifold")
-        terms += shape_terms([shapes], pose.affine, template.domain.box, job.tuning)
-    box = _seen_part(template.domain.box, scan, pose.affine)
-    velocity, _ = solve(terms, box, levels, job.tuning.stiffness, start=pose.velocity)
-    Pose(pose.affine, template.domain.finished(velocity)).save(out, realigned=not earlier.exists())
+        shapes.append(paired(ours, theirs, ("the template", subject.id), "varifold"))
+    box = _seen_part(template.domain.box, scan, alignment.affine)
+    start = None if pose is None else pose.velocity
+    velocity = deform(template.scan, scan, alignment, job.tuning, box, levels, shapes=shapes, start=start)
+    Pose(alignment.affine, template.domain.finished(velocity), alignment.relation).save(out, realigned=pose is None)
+
+
+def _realigned(job: Job, template: Scan, scan: Scan, pose: Pose | None) -> Alignment:
+    """On from the last pose. If that is poor, the first reference may have been to blame, so search again."""
+    if pose is None or job.tuning.linear == "none":
+        return align(template, scan, job.tuning, None if pose is None else pose.affine)
+
+    def agreement(alignment: Alignment) -> float:
+        evidence = Evidence(template, scan, alignment.relation, Mapping.linear(alignment.affine))
+        return Agreement.of(evidence.overlay(linear=True)).overall
+
+    refined = align(template, scan, job.tuning, pose.affine, coarse=True)
+    if agreement(refined) > 1.5 * POOR_LINEAR:
+        return refined
+    return max(refined, align(template, scan, job.tuning, thorough=True), key=agreement)
 
 
 def residual(job: Job, subject: Subject, out: Path, number: int, mean: Path) -> None:
@@ -87,11 +106,17 @@ def resample(job: Job, subject: Subject, out: Path, number: int, cubic: bool) ->
     velocity = pose.velocity
     if velocity is not None and not np.array_equal(centre.affine, np.eye(4)):
         velocity = Domain(box).finished(Field(velocity.steps, velocity.grid.moved(centre.affine)))
-    pose = Pose(pose.affine @ np.linalg.inv(centre.affine), velocity)
-    scan = _scan(job, subject.id)
+    pose = replace(pose, affine=pose.affine @ np.linalg.inv(centre.affine), velocity=velocity)
+    scan, part = _scan(job, subject.id), pose.relation and pose.relation.part
+    if job.tuning.match_histograms or part:
+        template = load_scan(job.workspace.path(number - 1, "template"))
     if job.tuning.match_histograms:
-        scan = match_histograms(scan, load_scan(job.workspace.path(number - 1, "template")))
-    save_mappable(stack_file(job, number, subject.id), _stack(scan, pose, box, cubic))
+        scan = match_histograms(scan, template)
+    stack = _stack(within_outline(scan) if part == "moving" else scan, pose, box, cubic)
+    if part == "fixed":
+        # One scalp among stripped brains would haunt the template.
+        stack[-1] *= Image(outline_weight(template), template.grid.moved(centre.affine)).on(box).values
+    save_mappable(stack_file(job, number, subject.id), stack)
     pose.save(out, **curve_arrays(scan.curves and scan.curves.at(_in_template(scan.curves.points, pose))))
 
 
@@ -141,7 +166,7 @@ def _stack(scan: Scan, pose: Pose, box: Grid, cubic: bool) -> np.ndarray:
 
 def _traits(scan: Scan) -> np.ndarray:
     """Size, shape, attitude and contrast, for finding a typical subject without registering any."""
-    spread = scan.moments()[1]
+    spread = scan.moments[1]
     size = np.trace(spread) + scan.grid.voxel_size**2
     return np.array(
         [

@@ -10,7 +10,7 @@ from typing import Annotated, Any, NoReturn
 import typer
 
 from .. import __version__
-from ..errors import InputError, SubjectError
+from ..errors import DoubtfulResultError, InputError, SubjectError
 from . import apply, build, compare, curves, demo, export, pga, project, register, sample, surface
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -61,7 +61,7 @@ def _overview(
 
 
 def main() -> None:
-    """Exits with 2 on bad input, 1 when the work fails, and 130 on Ctrl-C."""
+    """Exits with 2 on bad input, 1 when the work fails, 3 on a doubtful result under --strict, and 130 on Ctrl-C."""
     warnings.showwarning = _show_warning
     # imatlas has its own threads, and BLAS's would spin beside them.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -69,6 +69,8 @@ def main() -> None:
         app(prog_name="imatlas")
     except InputError as error:
         _stop(f"error: {error}", 2)
+    except DoubtfulResultError as error:
+        _stop(f"error: {error}", 3)
     except SubjectError as error:
         _stop(f"error: {error}", 1)
     except OSError as error:
@@ -87,6 +89,7 @@ def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
 
 
 def _stop(message: str, code: int) -> NoReturn:
+    sys.stdout.flush()
     print(message, file=sys.stderr, flush=True)
     # Threads may still be in the middle of a subject. Their files are atomic, so there is no need to wait.
     os._exit(code)

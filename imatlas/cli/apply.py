@@ -18,6 +18,9 @@ def apply(
     labels: Annotated[bool, Option("--labels", help="Keep the values exactly, as for a label map.")] = False,
     reference: Annotated[Path | None, Option(help="An image whose grid the result gets.")] = None,
     interpolation: Annotated[Interpolation | None, Option(help="[default: linear]")] = None,
+    fill: Annotated[
+        float | None, Option(metavar="VALUE", help="The value beyond the image.  [default: its own background]")
+    ] = None,
     threads: shared.Threads = None,
     quiet: shared.Quiet = False,
     json: shared.Json = False,

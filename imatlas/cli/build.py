@@ -11,8 +11,9 @@ def build(
     images: Annotated[list[Path], Argument(help="Images, a folder of them, a CSV or TSV table, or a BIDS data set.")],
     output: shared.Output,
     preset: shared.Preset = "default",
-    metric: shared.Metric = "lncc",
+    metric: shared.Metric = "auto",
     linear: shared.Linear = "affine",
+    linear_only: shared.LinearOnly = False,
     stiffness: shared.Stiffness = 1.0,
     labels: Annotated[Path | None, Option(metavar="DIR", help="Label maps named like the images.")] = None,
     masks: Annotated[Path | None, Option(metavar="DIR", help="Masks named like the images.")] = None,
@@ -27,6 +28,10 @@ def build(
     reference: Annotated[
         str | None,
         Option(help="The first round's target: a subject, an image, or 'medoid'.  [default: a typical subject]"),
+    ] = None,
+    align_to: Annotated[
+        Path | None,
+        Option(metavar="IMAGE", help="Give the template this image's pose, and save a transform to it in 'standard'."),
     ] = None,
     average: Annotated[
         Average, Option(help="'robust' ignores subjects that disagree with the rest at a voxel.")
@@ -44,6 +49,7 @@ def build(
     ] = "bch",
     jobs: Annotated[int | None, Option(help="Subjects at once.  [default: what the cores and memory allow]")] = None,
     scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this dask scheduler's workers.")] = None,
+    strict: shared.Strict = False,
     threads: shared.Threads = None,
     quiet: shared.Quiet = False,
     json: shared.Json = False,

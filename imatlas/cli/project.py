@@ -3,6 +3,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from ..options import Metric
 from . import shared
 
 
@@ -14,6 +15,8 @@ def project(
     channels: Annotated[
         list[Path] | None, Option("--channel", help="Its further images, if the atlas has several.")
     ] = None,
+    metric: Annotated[Metric | None, Option(help="[default: the atlas's own]")] = None,
+    strict: shared.Strict = False,
     threads: shared.Threads = None,
     quiet: shared.Quiet = False,
     json: shared.Json = False,

@@ -3,6 +3,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from ..options import Axis
 from . import shared
 
 
@@ -11,8 +12,20 @@ def register(
     moving: Annotated[Path, Argument(help="The image that is brought onto it.")],
     output: shared.Output,
     preset: shared.Preset = "default",
-    metric: shared.Metric = "lncc",
+    metric: shared.Metric = "auto",
     linear: shared.Linear = "affine",
+    linear_only: shared.LinearOnly = False,
+    initial: Annotated[
+        list[Path] | None,
+        Option(
+            metavar="TRANSFORM",
+            help="Start from this transform folder or ITK file; or give it twice, for fixed and then moving landmarks.",
+        ),
+    ] = None,
+    deform_axis: Annotated[
+        Axis | None,
+        Option(help="Deform only along this axis, as for EPI: x, y, z of the world, or i, j, k of the moving voxels."),
+    ] = None,
     stiffness: shared.Stiffness = 1.0,
     fixed_mask: Annotated[Path | None, Option(help="Only where this is positive does the fixed image count.")] = None,
     moving_mask: Annotated[Path | None, Option(help="Likewise for the moving image.")] = None,
@@ -30,6 +43,7 @@ def register(
     curve_weight: shared.CurveWeight = 1.0,
     n4: shared.N4 = False,
     match_histograms: shared.MatchHistograms = False,
+    strict: shared.Strict = False,
     threads: shared.Threads = None,
     quiet: shared.Quiet = False,
     json: shared.Json = False,

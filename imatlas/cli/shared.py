@@ -10,13 +10,17 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from .. import options
+from ..errors import DoubtfulResultError
 
 Output = Annotated[Path, Option("--output", "-o", metavar="DIR", help="The folder to write.")]
 Preset = Annotated[options.Preset, Option(help="Speed against accuracy.")]
 Metric = Annotated[
-    options.Metric, Option(help="Local correlation, squared differences, or mutual information for unlike contrasts.")
+    options.Metric,
+    Option(help="'auto' suits any two contrasts; or local correlation, squared differences or mutual information."),
 ]
 Linear = Annotated[options.Linear, Option(help="The alignment before the deformation.")]
+LinearOnly = Annotated[bool, Option("--linear-only", help="Stop after the linear stage: no deformation.")]
+Strict = Annotated[bool, Option("--strict", help="Exit with 3 if the result is doubtful. It is still written.")]
 Stiffness = Annotated[float, Option(help="Above 1 for smoother deformations, below 1 for a closer fit.")]
 ChannelWeights = Annotated[
     list[float] | None, Option("--channel-weight", help="Once for each channel, the main image first.")
@@ -40,14 +44,23 @@ Json = Annotated[bool, Option("--json", help="Print the result as JSON on stdout
 def run(workflow: str, arguments: dict[str, Any]) -> None:
     """Call the public function of that name with a command's arguments, and print what it returns."""
     as_json = arguments.pop("json")
-    result = _loaded(workflow)(**arguments)
+    try:
+        result = _loaded(workflow)(**arguments)
+    except DoubtfulResultError as error:
+        _print(error.result, workflow, arguments, as_json)
+        raise
+    _print(result, workflow, arguments, as_json)
+
+
+def _print(result: Any, workflow: str, arguments: dict[str, Any], as_json: bool) -> None:
     is_folder = hasattr(result, "summary")
     output, summary = (result.folder, result.summary) if is_folder else (arguments["output"], {})
     if as_json:
         print(json_text.dumps({"output": str(output), **summary}))
     elif not arguments["quiet"]:
         for name, value in summary.items():
-            print(f"{name.replace('_', ' ')}: {_shown(value)}")
+            if name not in ("doubts", "notes"):  # they were given as warnings
+                print(f"{name.replace('_', ' ')}: {_shown(value)}")
         report = (output.parent if workflow == "pga" else output) / "report.html"
         print(f"Wrote {output}" + (f". Open {report}" if is_folder and report.exists() else ""))
 

@@ -6,10 +6,12 @@ import numpy as np
 
 from ..geometry import Field
 from ..kernels import fields
+from ..kernels.filters import smooth
 
 # Every squaring adds interpolation error, so the first step is long, and integrated to second order.
 _FIRST_STEP = 3.0  # voxels
 _LEAST_SQUARINGS = 3
+_RELIABLE_WIDTH = 1.0  # voxels
 
 
 def exp(velocity: Field, time: float = 1.0, *, repeats: int = 1) -> Field:
@@ -66,8 +68,13 @@ def log(deformation: Field) -> Field:
 
 
 def log_of_product(v: Field, w: Field) -> Field:
-    """log(exp(v)∘exp(w))."""
-    return log(compose(exp(v), exp(w)))
+    """log(exp(v)∘exp(w)), for a `w` that is small beside `v`.
+
+    Sampling loses the finest detail of a real brain's velocity, and `log` returns noise in its place, which would
+    build up from one product to the next. So only the smooth part of the log's departure from v + w is taken.
+    """
+    departure = log(compose(exp(v), exp(w))) - v - w
+    return v + w + Field(smooth(departure.steps, _RELIABLE_WIDTH), v.grid)
 
 
 def bch(v: Field, w: Field) -> Field:

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..geometry import Field, Grid, Image, move_points
 from ..kernels.fields import snap
-from ..kernels.sampling import sample_linear, trace
+from ..kernels.sampling import NO_DISPLACEMENT, sample_linear, trace
 from ..options import Interpolation
 from .group import jacobian
 
@@ -30,6 +30,10 @@ class Mapping:
     def backward(cls, affine: np.ndarray, inverse_warp: Field) -> "Mapping":
         return cls(np.linalg.inv(affine), inverse_warp, np.eye(4))
 
+    @classmethod
+    def linear(cls, affine: np.ndarray) -> "Mapping":
+        return cls.forward(affine, Field(NO_DISPLACEMENT, Grid(NO_DISPLACEMENT.shape[:3], np.eye(4))))
+
     def __call__(self, points: np.ndarray) -> np.ndarray:
         points = move_points(self.before, points)
         return move_points(self.after, points + self.warp.at(points))
@@ -40,9 +44,9 @@ class Mapping:
         before, after = start.moved(self.before).voxels_to(nodes), nodes.moved(self.after).voxels_to(end)
         return trace(start.shape, before, self.warp.steps, after)
 
-    def pull(self, image: Image, grid: Grid, interpolation: Interpolation = "linear") -> Image:
+    def pull(self, image: Image, grid: Grid, interpolation: Interpolation = "linear", fill: float = 0) -> Image:
         """Bring an image from where the mapping ends to a grid where it starts."""
-        return Image(image.at(self.voxels(grid, image.grid), interpolation), grid)
+        return Image(image.at(self.voxels(grid, image.grid), interpolation, fill), grid)
 
 
 @dataclass(frozen=True, eq=False)

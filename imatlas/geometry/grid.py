@@ -26,6 +26,12 @@ def nearest_orthogonal(matrix: np.ndarray) -> np.ndarray:
     return left @ right
 
 
+def turn_degrees(affine: np.ndarray) -> float:
+    """The angle of an affine's rotation."""
+    cosine = (np.trace(nearest_orthogonal(affine[:3, :3])) - 1) / 2
+    return float(np.degrees(np.arccos(np.clip(cosine, -1, 1))))
+
+
 @dataclass(frozen=True, eq=False)
 class Grid:
     """Always three axes. A slice has one of length 1; `ndim` is 2 if its file had only two."""
@@ -161,3 +167,8 @@ class Grid:
             directions[:, 0] = normal / np.linalg.norm(normal) * np.sign(normal @ directions[:, 0])
         axes = nearest_orthogonal(directions) * (spacing or grid.voxel_size)
         return Grid(grid.shape, affine_of(axes, grid.voxel_to_world[:3, 3]), self.ndim).around(grid.corners)
+
+
+def log_stretches(affine: np.ndarray, grid: Grid) -> np.ndarray:
+    """The logs of an affine's principal stretches over an orthogonal grid: three, or two for a slice."""
+    return np.log(np.linalg.svd(affine[:3, :3] @ grid.directions[:, grid.extended], compute_uv=False))

@@ -12,6 +12,7 @@ from isal import igzip
 
 from ..errors import InputError, warn
 from ..geometry import Grid, Image
+from ..geometry.image import is_known
 from .files import atomically, existing_file, reading
 from .headers import checked_grid, itk_affine, nibabel_affine
 
@@ -72,8 +73,8 @@ def read_intensities(source: ImageSource) -> Image:
     """An image that can be registered."""
     image, name = read_image(source), source_name(source)
     values = image.values
-    if not (np.isfinite(values.min()) and np.isfinite(values.max())):
-        values = values[np.isfinite(values)]
+    if not is_known(np.array([values.min(), values.max()])).all():
+        values = values[is_known(values)]
         if values.size:
             warn(
                 f"{name}: {image.values.size - values.size} voxels are NaN or infinite. They count as outside the mask."

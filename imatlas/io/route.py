@@ -51,13 +51,15 @@ class Route:
         first = self.origin.backward()
         return lambda points: last(first(points))
 
-    def pull(self, image: Image, grid: Grid, interpolation: Interpolation) -> Image:
+    def pull(self, image: Image, grid: Grid, interpolation: Interpolation, fill: float) -> Image:
         if isinstance(self.transform, StoredTransform) and self.transform.fixed.is_slice and not image.grid.is_slice:
             warn("The transform is of one slice, so only the input's voxels in that plane are moved.")
         mapping = self.transform.forward() if self.to == "fixed" else self.transform.backward()
         if self.origin is None:
-            return mapping.pull(image, grid, interpolation)
-        return Image(image.at(_through_both(mapping, self.origin.forward(), grid, image.grid), interpolation), grid)
+            return mapping.pull(image, grid, interpolation, fill)
+        return Image(
+            image.at(_through_both(mapping, self.origin.forward(), grid, image.grid), interpolation, fill), grid
+        )
 
     def grid_for(self, source: Grid) -> Grid:
         """The grid of the space's image. A match of shapes has no image, so there the input keeps its own lattice."""

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..geometry import Grid, Image
+from ..geometry.image import is_known
 from .images import ImageSource, read_intensities, read_mask, source_name
 
 MAX_EXTENT_RATIO = 20
@@ -31,7 +32,7 @@ def read_subject(channels: Sequence[ImageSource], mask: ImageSource | None) -> S
         if inside is None and image.grid.matches(grid):
             continue
         values = image.on(grid).values
-        values = values[np.isfinite(values) & (True if inside is None else inside.values > 0)]
+        values = values[is_known(values) & (True if inside is None else inside.values > 0)]
         if not values.size or values.min() == values.max():
             where = f"the mask {source_name(mask)}" if inside else f"the field of view of {name}"
             raise InputError(

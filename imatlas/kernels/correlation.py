@@ -1,7 +1,8 @@
 """Local correlation of two images, and its derivatives, over the spans that `matching` describes.
 
 The energy is −Σ weight·c|c| / ((a + floor)(b + floor)), where a, b and c are the variances and the
-covariance in a separable window five voxels wide. Keeping the sign stops opposite edges from attracting.
+covariance in a separable window five voxels wide. Keeping the sign stops opposite edges from attracting;
+between unlike contrasts they must, and c² takes the place of c|c|.
 Sums pass through rings of five rows and five planes, so that they stay in the cache.
 """
 
@@ -18,17 +19,17 @@ _TAPS = 5
 
 
 def local_correlation(
-    images: np.ndarray, weight: np.ndarray, spans: np.ndarray, window: np.ndarray, floor: float, slopes: np.ndarray
-) -> float:
+    images: np.ndarray, weight: np.ndarray, spans: np.ndarray, window: np.ndarray, floor: float, slopes: np.ndarray,
+    *, signed: bool = True,
+) -> float:  # fmt: skip
     """`window` is the centre tap and the two to one side."""
     nx, ny, nz = weight.shape
     sums = np.zeros(nx)
 
     def planes(start: int, stop: int) -> None:
         shapes = (min(_TAPS, nx), ny, _MOMENTS * nz), (_TAPS, _MOMENTS * nz), (_MOMENTS, nz + 2 * RUN)
-        _correlate(
-            start, stop, images, weight, spans, window, floor, *(np.empty(s, np.float32) for s in shapes), slopes, sums
-        )
+        buffers = (np.empty(shape, np.float32) for shape in shapes)
+        _correlate(start, stop, images, weight, spans, window, floor, -1.0 if signed else 1.0, *buffers, slopes, sums)
 
     # Each chunk repeats the work of two planes on either side, so there are as few as there are threads.
     split(planes, nx, voxels=weight.size, chunks_per_thread=1)
@@ -109,7 +110,7 @@ def _with_sample(moments: Any, values: Any, at: int, size: int, share: Any) -> A
 
 @inline
 def _coefficient_plane(
-    i: int, shape: Any, values: Any, weight: Any, spans: Any, taps: Any, floor: float, buffers: Any
+    i: int, shape: Any, values: Any, weight: Any, spans: Any, taps: Any, floor: float, flip: float, buffers: Any
 ) -> float:
     """The energy of a plane's windows. What each adds to its voxels' derivatives goes to the ring of planes."""
     (nx, ny, nz), (ring, rows, line) = shape, buffers
@@ -139,7 +140,7 @@ def _coefficient_plane(
                 f, m, ff, mm, fm = _along_row(line, k, nz, taps)
                 over_fixed, over_moving, covariance = 1 / (ff - f * f + floor), 1 / (mm - m * m + floor), fm - f * m
                 cross = (
-                    larger(covariance, 0 - covariance)
+                    larger(covariance, covariance * flip)
                     * (over_fixed * over_moving)
                     * load_run(weight, (i * ny + j) * nz + k)
                 )
@@ -178,14 +179,14 @@ def _slope_plane(i: int, shape: Any, values: Any, spans: Any, taps: Any, buffers
 
 @kernel
 def _correlate(
-    start: int, stop: int, images: Stack, weight: Volume, spans: Spans, window: Line, floor: float,
+    start: int, stop: int, images: Stack, weight: Volume, spans: Spans, window: Line, floor: float, flip: float,
     ring: OutVolume, rows: OutTable, line: OutTable, slopes: OutStack, sums: OutSums,
 ) -> None:  # fmt: skip
     buffers, taps = (pointer(ring), pointer(rows), pointer(line)), (window[0], window[1], window[2])
     for i in range(max(start - 2, 0), stop + 2):
         if i < len(weight):
             energy = _coefficient_plane(
-                i, weight.shape, pointer(images), pointer(weight), pointer(spans), taps, floor, buffers
+                i, weight.shape, pointer(images), pointer(weight), pointer(spans), taps, floor, flip, buffers
             )
             if start <= i < stop:
                 sums[i] = energy

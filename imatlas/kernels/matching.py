@@ -72,10 +72,12 @@ def add_force(
     split(_add_force, out.shape[1], images, slopes, spans, *across, *rows, keep, out, voxels=images[0].size)
 
 
-def squared_difference(images: np.ndarray, weight: np.ndarray, spans: np.ndarray, slopes: np.ndarray) -> float:
-    """Σ weight·(I − J)², with its derivatives in `slopes`."""
+def squared_difference(
+    images: np.ndarray, weight: np.ndarray, spans: np.ndarray, slopes: np.ndarray, *, keep: bool = False
+) -> float:
+    """Σ weight·(I − J)², with its derivatives in `slopes`, or with `keep` added to them."""
     sums = np.zeros(spans.size // 2)
-    split(_squared_difference, len(sums), images, weight, spans, slopes, sums, voxels=weight.size)
+    split(_squared_difference, len(sums), images, weight, spans, keep, slopes, sums, voxels=weight.size)
     return float(sums.sum())
 
 
@@ -154,7 +156,7 @@ def _add_force(
 
 @kernel
 def _squared_difference(
-    start: int, stop: int, images: Stack, weight: Volume, spans: Spans, slopes: OutStack, sums: OutSums
+    start: int, stop: int, images: Stack, weight: Volume, spans: Spans, keep: bool, slopes: OutStack, sums: OutSums
 ) -> None:
     values, out = pointer(images), pointer(slopes)
     _, ny, nz = weight.shape
@@ -165,6 +167,9 @@ def _squared_difference(
             difference = load_run(values, at) - load_run(values, weight.size + at)
             weighted = difference * load_run(pointer(weight), at)
             energy = energy + weighted * difference
-            store(out, at, weighted * 2)
-            store(out, weight.size + at, weighted * -2)
+            if not keep:
+                store(out, at, zero_run())
+                store(out, weight.size + at, zero_run())
+            _add(out, at, weighted * 2)
+            _add(out, weight.size + at, weighted * -2)
         sums[row] = total(energy)

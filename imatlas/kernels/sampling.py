@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .compile import OutIndices, OutLine, OutStack, OutTable, Stack, Table, Volume, inline, kernel
+from .compile import Line, OutIndices, OutLine, OutStack, OutTable, Stack, Table, Volume, inline, kernel
 from .interpolate import (
     columns,
     covers,
@@ -19,6 +19,7 @@ from .interpolate import (
 from .simd import lane, larger, load3, pointer, smaller, store, truncate, vector
 from .threads import split
 
+_STEPS_PER_UNIT = 256
 NO_DISPLACEMENT = np.zeros((1, 1, 2, 3), np.float32)
 
 
@@ -58,8 +59,16 @@ def sample_cubic(values: np.ndarray, points: np.ndarray, *, extend: bool = False
 
 def sample_nearest(values: np.ndarray, points: np.ndarray) -> np.ndarray:
     """Keeps any dtype exactly; 0 outside the array."""
-    index = _sampled(_nearest, np.array([values.shape], np.float32), points, np.empty(points.shape[:-1], np.int64))
-    return np.append(values, values.dtype.type(0))[index]
+    return np.append(values, values.dtype.type(0))[_nearest_index(values.shape, points)]
+
+
+def outside(shape: tuple[int, ...], points: np.ndarray) -> np.ndarray:
+    """Which points an array of this shape does not cover."""
+    return _nearest_index(shape, points) < 0
+
+
+def _nearest_index(shape: tuple[int, ...], points: np.ndarray) -> np.ndarray:
+    return _sampled(_nearest, np.array([shape], np.float32), points, np.empty(points.shape[:-1], np.int64))
 
 
 def sample_vectors(vectors: np.ndarray, points: np.ndarray, *, extend: bool = False) -> np.ndarray:
@@ -67,6 +76,15 @@ def sample_vectors(vectors: np.ndarray, points: np.ndarray, *, extend: bool = Fa
     out = np.empty_like(flat)
     split(_vectors, len(flat), readable_in_pairs(vectors), flat, out, extend, voxels=len(flat))
     return out.reshape(points.shape)
+
+
+def remapped(values: np.ndarray, knots: np.ndarray, levels: np.ndarray) -> np.ndarray:
+    """`numpy.interp` of values from 0 to 4, through a fine table."""
+    table = np.interp(np.linspace(0, 4, 4 * _STEPS_PER_UNIT + 1), knots, levels).astype(np.float32)
+    flat = np.ascontiguousarray(values, np.float32).reshape(-1)
+    out = np.empty_like(flat)
+    split(_remapped, len(flat), flat, table, out, voxels=len(flat) // 4)
+    return out.reshape(values.shape)
 
 
 def _sampled(loop: Any, values: np.ndarray, points: np.ndarray, out: np.ndarray, *flags: bool) -> np.ndarray:
@@ -94,6 +112,14 @@ def _linear(start: int, stop: int, values: Volume, points: Table, out: OutLine, 
     for n in range(start, stop):
         point = load3(where, 3 * n)
         out[n] = scalar_at(grid, point) if extend or covers(grid, point) else np.float32(0)
+
+
+@kernel
+def _remapped(start: int, stop: int, values: Line, table: Line, out: OutLine) -> None:
+    for n in range(start, stop):
+        position = min(max(np.float32(0), values[n] * np.float32(_STEPS_PER_UNIT)), np.float32(len(table) - 2))
+        index = int(position)
+        out[n] = table[index] + (table[index + 1] - table[index]) * (position - np.float32(index))
 
 
 @kernel

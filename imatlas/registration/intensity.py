@@ -1,11 +1,11 @@
 """The image term: two scans compared half-way between their spaces."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..geometry import Field, Grid
+from ..geometry import Field, Grid, Image
 from ..geometry.resize import axis_positions
 from ..kernels import matching
 from ..kernels.correlation import local_correlation
@@ -19,7 +19,8 @@ _VARIANCE_FLOOR = 2e-3  # keeps noise in flat regions from being matched
 _CALLS_PER_WEIGHING = 3  # the edges of the known move slowly
 _REACH = 4  # voxels beyond the anatomy in which it may still move during a level
 # Each metric's force is brought to about that of local correlation, so that one solver setting serves all.
-_SCALES = {"lncc": 1.0, "ssd": 15.0, "mi": 0.5}
+# A redrawn scan is only a guess at the other contrast, and gets less say.
+_SCALES = {"lncc": 1.0, "ssd": 15.0, "mi": 0.5, "unsigned": 1.0, "redrawn": 0.5}
 
 
 def matching_grid(box: Grid, shrink: float) -> Grid:
@@ -40,13 +41,12 @@ class View:
 class Comparison:
     """Two scans on one level's grid, with the buffers that comparing them needs."""
 
-    def __init__(
-        self, fixed: Scan, moving: Scan, grid: Grid, nodes: Grid, metric: str, weights: Sequence[float]
-    ) -> None:
+    def __init__(self, term: "ImageTerm", grid: Grid, nodes: Grid) -> None:
         self.grid, self.nodes = grid, nodes
-        self._scans = fixed, moving
-        self._metric = metric
-        self._shares = np.divide(weights, sum(weights)) * _SCALES[metric]
+        self._scans = term.fixed, term.moving
+        self._metric = term.metric
+        self._absolute = term.absolute and term.absolute.on(grid).values * np.float32(_SCALES["ssd"])
+        self._shares = np.divide(term.weights, sum(term.weights)) * _SCALES[term.metric]
         self._spans = matching.spans_around(np.ones(grid.shape, bool), 0)
         self._images = np.zeros((2, *grid.shape), np.float32)
         self._slopes = np.zeros((2, *grid.shape), np.float32)
@@ -99,10 +99,16 @@ class Comparison:
 
     def _measure(self) -> float:
         arguments = self._images, self._weight, self._spans
-        if self._metric == "lncc":
-            return local_correlation(*arguments, _WINDOW, _VARIANCE_FLOOR, self._slopes)
-        measure = matching.squared_difference if self._metric == "ssd" else mutual_information
-        return measure(*arguments, self._slopes)
+        if self._metric == "mi":
+            return mutual_information(*arguments, self._slopes)
+        if self._metric == "ssd":
+            return matching.squared_difference(*arguments, self._slopes)
+        signed = self._metric != "unsigned"
+        energy = local_correlation(*arguments, _WINDOW, _VARIANCE_FLOOR, self._slopes, signed=signed)
+        if self._absolute is not None:
+            weight = self._weight * self._absolute
+            energy += matching.squared_difference(self._images, weight, self._spans, self._slopes, keep=True)
+        return energy
 
     def _look(self, channel: int, views: Sequence[View]) -> None:
         for scan, view, out in zip(self._scans, views, self._images, strict=True):
@@ -116,22 +122,37 @@ class Comparison:
 
 @dataclass(frozen=True)
 class ImageTerm:
-    """`affine` takes fixed points to moving ones, after the deformation."""
+    """`affine` takes fixed points to moving ones, after the deformation.
+
+    `absolute` is the share of squared differences that joins local correlation, at each half-way place.
+    """
 
     fixed: Scan
     moving: Scan
     affine: np.ndarray
     metric: str
     weights: Sequence[float]
+    absolute: Image | None = None
+
+    def coarsened(self, box: Grid, shrink: float) -> "ImageTerm":
+        """With no more detail than a level can show."""
+        grid = matching_grid(box, shrink)
+        fixed, moving = self.fixed.coarsened(grid.voxel_size), self.moving.coarsened(grid.moved(self.affine).voxel_size)
+        return replace(self, fixed=fixed, moving=moving)
 
     def comparison(self, box: Grid, shrink: float, nodes: Grid | None = None) -> Comparison:
-        grid = matching_grid(box, shrink)
-        magnification = grid.moved(self.affine).voxel_size
-        scans = self.fixed.coarsened(grid.voxel_size), self.moving.coarsened(magnification)
-        return Comparison(*scans, grid, nodes or grid.scaled(2), self.metric, self.weights)
+        return self.coarsened(box, shrink)._comparison(box, shrink, nodes)
 
     def at_level(self, box: Grid, shrink: float, start: Field) -> "_LevelForce":
-        return _LevelForce(self.comparison(box, shrink, start.grid), self.affine)
+        return self.coarsened(box, shrink).as_they_are(box, shrink, start)
+
+    def as_they_are(self, box: Grid, shrink: float, start: Field) -> "_LevelForce":
+        """`at_level`, for scans that have been coarsened already."""
+        return _LevelForce(self._comparison(box, shrink, start.grid), self.affine)
+
+    def _comparison(self, box: Grid, shrink: float, nodes: Grid | None) -> Comparison:
+        grid = matching_grid(box, shrink)
+        return Comparison(self, grid, nodes or grid.scaled(2))
 
 
 class _LevelForce:

@@ -1,4 +1,4 @@
-"""The linear stage: search for a rough pose, then refine it from coarse to fine.
+"""Refine a rough pose from coarse to fine, and keep it plausible.
 
 An update exp(X) is split evenly between the two scans, like the deformation after it. That keeps
 the energy from favouring either scan's size.
@@ -6,41 +6,45 @@ the energy from favouring either scan's size.
 
 import itertools
 from dataclasses import replace
-from operator import itemgetter
 
 import numpy as np
 from scipy.linalg import expm
-from scipy.optimize import minimize
-from scipy.spatial.transform import Rotation
+from scipy.optimize import approx_fprime, minimize
 
-from ..geometry import Grid, move_points
-from ..geometry.grid import affine_of
+from ..geometry import Grid
+from ..geometry.grid import affine_of, log_stretches
 from ..geometry.resize import axis_positions
 from ..options import Linear
 from .intensity import Comparison, ImageTerm, View
+from .scan import Scan
 
 _COARSEST_SIDE = 14  # voxels
 _FINEST_VOXELS = 800_000
-_TILT = np.radians(30)
-_FINALISTS = 3
-ADVANTAGE = 1.1  # by which a turned or rescaled start must beat the poses that the headers suggest
+_FINE_VOXELS = 16  # in the anatomy's RMS radius
+_SLAB = 0.25  # its least width over its middle one
+_FREE_STRETCH = 0.15  # the log of a stretch, against the rough pose's size, that costs nothing
+_STRETCH_COST = 10  # times the match's energy, for the square of the rest
 
 
-def align(term: ImageTerm, kind: Linear, *, search: bool = True) -> np.ndarray:
-    """The affine from fixed to moving points.
+def refine(term: ImageTerm, kind: Linear, *, coarse: bool = False, fine: bool = False) -> np.ndarray:
+    """The affine from fixed to moving points, from `term.affine`; with `coarse`, at the coarsest level only.
 
-    Without `search` it refines `term.affine`, at the coarsest level only. That is for a template that the subject is
-    part of: at finer levels its own folds would hold it where it is.
+    `fine` leaves out the levels that show little but the outline, for scans whose outlines need not correspond.
     """
-    # Poses are ranked by how much they match, which squared differences cannot say where overlap varies.
-    term = replace(term, metric="mi" if term.metric == "mi" else "lncc")
     box = term.fixed.grid.isotropic()
     shrinks = _shrinks(box)
-    if search:
-        term = replace(term, affine=_search(term, box, shrinks[0], kind))
-    for shrink in shrinks if search else shrinks[:1]:
+    size = float(log_stretches(term.affine, box).mean())
+    thickness = min(_slab_thickness(term.fixed), _slab_thickness(term.moving) / np.exp(size))
+    if np.isfinite(thickness) and kind == "affine":
+        kind = "similarity"  # a slab cannot show a stretch across itself
+    radius = min(term.fixed.radius, term.moving.radius / np.exp(size))
+    widest = min(thickness / 4, radius / _FINE_VOXELS if fine else np.inf)
+    shrinks = [shrink for shrink in shrinks if shrink * box.voxel_size < widest] or [
+        max(int(widest / box.voxel_size), 1)
+    ]
+    for shrink in shrinks[:1] if coarse else shrinks:
         evaluations = 12 if shrink == shrinks[-1] and len(shrinks) > 1 else 30
-        term = replace(term, affine=_refine(term.comparison(box, shrink), term.affine, kind, evaluations))
+        term = replace(term, affine=_refine(term.comparison(box, shrink), term.affine, kind, size, evaluations))
     return term.affine
 
 
@@ -68,7 +72,14 @@ def _shrinks(box: Grid) -> list[int]:
     ]
 
 
-def _refine(comparison: Comparison, start: np.ndarray, kind: Linear, evaluations: int) -> np.ndarray:
+def _slab_thickness(scan: Scan) -> float:
+    """In mm, of a volume that is far thinner one way than the others; infinite for any other."""
+    least, middle, _ = np.sqrt(np.maximum(np.linalg.eigvalsh(scan.moments[1]), 0))
+    return float(np.sqrt(12) * least) if least < _SLAB * middle and not scan.grid.is_slice else np.inf
+
+
+def _refine(comparison: Comparison, start: np.ndarray, kind: Linear, size: float, evaluations: int) -> np.ndarray:
+    """`size` is the log of the scale that the stretches should keep near."""
     grid = comparison.grid
     # In this frame a unit of any parameter moves the anatomy by about one voxel.
     radius = grid.size ** (1 / np.count_nonzero(grid.extended)) / 5
@@ -80,79 +91,24 @@ def _refine(comparison: Comparison, start: np.ndarray, kind: Linear, evaluations
     # This brings the curvature near 1. L-BFGS-B's first step is the gradient itself, and a tiny one ends it.
     scale = 20 / grid.size
 
+    def implausibility(parameters: np.ndarray) -> float:
+        stretches = log_stretches(start @ expm(np.tensordot(parameters, in_world, 1)), grid)
+        return _STRETCH_COST * float(np.square(np.maximum(np.abs(stretches - size) - _FREE_STRETCH, 0)).sum())
+
     def energy(parameters: np.ndarray) -> tuple[float, np.ndarray]:
         half = expm(np.tensordot(parameters / 2, in_world, 1))
         value, force = comparison.compare([View(np.linalg.inv(half)), View(start @ half)])
         rows = force.sum(3).astype(float)
         profiles = rows.sum(2), rows.sum(1), force.sum(1).sum(1, dtype=float)
         moments = np.stack([*map(np.matmul, profiles, coordinates), rows.sum((1, 2))], axis=1)
-        return value * scale, np.tensordot(basis[:, :3], moments) * voxels_per_node * scale
+        slope = np.tensordot(basis[:, :3], moments) * voxels_per_node
+        if cost := implausibility(parameters):
+            slope += abs(value) * approx_fprime(parameters, implausibility)
+            value += abs(value) * cost
+        return value * scale, slope * scale
 
     comparison.weigh([View(np.eye(4)), View(start)])
     limits = {"maxfun": evaluations, "maxls": 4, "ftol": 3e-6, "gtol": 1e-7}
     bounds = [(-radius / 2, radius / 2) if generator[:3, :3].any() else (None, None) for generator in basis]
     found = minimize(energy, np.zeros(len(basis)), jac=True, method="L-BFGS-B", bounds=bounds, options=limits)
     return start @ expm(np.tensordot(found.x, in_world, 1))
-
-
-def _search(term: ImageTerm, box: Grid, shrink: int, kind: Linear) -> np.ndarray:
-    (fixed_centre, fixed_spread), (moving_centre, moving_spread) = term.fixed.moments(), term.moving.moments()
-    size_ratio = np.sqrt((np.trace(moving_spread) + 1e-30) / (np.trace(fixed_spread) + 1e-30))
-    level = _levelling(box, term.moving.grid.isotropic())
-
-    def placed(linear: np.ndarray, centre: np.ndarray) -> np.ndarray:
-        return affine_of(level @ linear, centre - level @ linear @ fixed_centre)
-
-    def refined(comparison: Comparison, pose: np.ndarray) -> tuple[float, np.ndarray]:
-        pose = _refine(comparison, pose, "rigid", 15)
-        return _score(comparison, pose), pose
-
-    centred = placed(np.eye(3), moving_centre)
-    as_stored = affine_of(np.eye(3), -_along(box, level, centred[:3, 3])) @ centred
-    apart = np.linalg.norm((centred - as_stored)[:3, 3]) > 2 * shrink * box.voxel_size
-    comparison = replace(term, affine=centred).comparison(box, shrink)
-    plain_score, plain = max(
-        (refined(comparison, pose) for pose in [centred, *[as_stored] * int(apart)]), key=itemgetter(0)
-    )
-    found = [(ADVANTAGE * plain_score, plain)]
-    centre = move_points(plain, fixed_centre)
-    for scale in [1.0] if kind == "rigid" or abs(np.log(size_ratio)) < 0.12 else [1.0, size_ratio]:
-        poses = [placed(_scaling(box, scale) @ turn, centre if scale == 1 else moving_centre) for turn in turns(box)]
-        comparison = comparison if scale == 1 else replace(term, affine=poses[0]).comparison(box, shrink)
-        scores = np.array([_score(comparison, pose) for pose in poses])
-        # The first pose is upright. Unless another comes close to it, the plain start has covered this size.
-        finalists = [k for k in np.argsort(-scores)[:_FINALISTS] if scale != 1 or (k and scores[k] > 0.8 * scores[0])]
-        found += [refined(comparison, poses[k]) for k in finalists]
-    return max(found, key=itemgetter(0))[1]
-
-
-def _score(comparison: Comparison, affine: np.ndarray) -> float:
-    views = View(np.eye(4)), View(affine)
-    comparison.weigh(views)
-    return -comparison.energy(views)
-
-
-def _scaling(box: Grid, scale: float) -> np.ndarray:
-    return box.directions @ np.diag(np.where(box.extended, scale, 1)) @ box.directions.T
-
-
-def _along(box: Grid, level: np.ndarray, offset: np.ndarray) -> np.ndarray:
-    """The part of a moving-space offset that does not leave a slice's plane."""
-    axes = level @ box.directions[:, box.extended]
-    return axes @ axes.T @ offset
-
-
-def _levelling(fixed: Grid, moving: Grid) -> np.ndarray:
-    """The least rotation that makes two slices parallel; the identity for volumes."""
-    if not fixed.is_slice:
-        return np.eye(3)
-    ours, theirs = fixed.directions[:, 0], moving.directions[:, 0]
-    return Rotation.align_vectors([theirs * np.copysign(1, ours @ theirs)], [ours])[0].as_matrix()
-
-
-def turns(box: Grid) -> np.ndarray:
-    """Tilts of a head, and the quarter turns of a wrong header or an animal lying prone."""
-    if box.is_slice:
-        return Rotation.from_rotvec(np.outer(np.arange(12) * _TILT, box.directions[:, 0])).as_matrix()
-    tilts = Rotation.from_rotvec(np.array(list(itertools.product((0, -_TILT, _TILT), repeat=3))))
-    return np.concatenate([tilts.as_matrix(), Rotation.create_group("O").as_matrix()])

@@ -1,49 +1,103 @@
-"""Register one scan to another, from start to finish."""
+"""The steps of registering one scan to another: align them, choose the evidence, deform."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..curves.distance import Measure
 from ..diffeo.transform import Transform
-from ..geometry import Grid, Shape, move_points
+from ..geometry import Field, Grid, Image, Shape, move_points
 from ..options import ShapeMetric, Tuning
-from ..progress import log
-from .domain import pair_domain
+from .contrast import AlikeTerm, UnlikeTerm
 from .intensity import ImageTerm
-from .presets import PAIR_LEVELS
+from .reading import beyond_scan
+from .relation import Relation, relate
 from .scan import Scan, match_histograms
 from .shape_term import ShapeTerm
-from .solver import solve
+from .solver import Level, Term, solve
 
 _MATCH_WIDTH = 0.03  # λ_W as a share of the anatomy's length: 5 mm for a human brain
 _CURVE_WEIGHT = 0.1
 
+PairedShapes = Sequence[tuple[Shape, Shape, ShapeMetric]]
 
-def image_term(fixed: Scan, moving: Scan, affine: np.ndarray, tuning: Tuning) -> ImageTerm:
+
+@dataclass(frozen=True, eq=False)
+class Alignment:
+    """What the linear stage finds. `affine` takes fixed points to moving ones."""
+
+    affine: np.ndarray
+    relation: Relation
+
+
+def align(
+    fixed: Scan,
+    moving: Scan,
+    tuning: Tuning,
+    start: np.ndarray | None = None,
+    *,
+    coarse: bool = False,
+    thorough: bool = False,
+) -> Alignment:
+    """The linear stage. It searches for the pose unless it is given a `start`; see `find_pose` for `thorough`.
+
+    `coarse` is for a template that the subject is part of: at finer levels its own folds would hold it where it is.
+    """
+    if tuning.linear == "none":
+        affine = np.eye(4) if start is None else start
+        return Alignment(affine, relate(fixed, moving, affine))
+    from .linear import refine  # scipy.optimize is slow to import
+    from .search import find_pose
+
+    if start is None:
+        start = find_pose(fixed, moving, scaled=tuning.linear != "rigid", thorough=thorough).affine
+    rough = Alignment(start, relate(fixed, moving, start))
+    # Squared differences cannot say how well two poses match where their overlap differs.
+    metric = "mi" if tuning.metric == "mi" else "lncc" if rough.relation.contrast == "same" else "unsigned"
+    term = replace(_plain_term(fixed, moving, rough, tuning), metric=metric)
+    return replace(rough, affine=refine(term, tuning.linear, coarse=coarse, fine=rough.relation != Relation()))
+
+
+def image_term(fixed: Scan, moving: Scan, alignment: Alignment, tuning: Tuning) -> Term:
+    term = _plain_term(fixed, moving, alignment, tuning)
+    if tuning.metric != "auto":
+        return term
+    return AlikeTerm(term) if alignment.relation.contrast == "same" else UnlikeTerm(term)
+
+
+def deform(
+    fixed: Scan,
+    moving: Scan,
+    alignment: Alignment,
+    tuning: Tuning,
+    box: Grid,
+    levels: Sequence[Level],
+    *,
+    shapes: PairedShapes = (),
+    start: Field | None = None,
+    direction: np.ndarray | None = None,
+) -> Field:
+    """The velocity in `box`. With a `direction` in moving space, points move only along that."""
+    if tuning.linear_only:
+        return Field.zero(box.scaled(4))
+    terms = [image_term(fixed, moving, alignment, tuning), *_shape_terms(shapes, alignment.affine, box, tuning)]
+    if direction is not None:
+        direction = np.linalg.solve(alignment.affine[:3, :3], direction)
+    return solve(terms, box, levels, tuning.stiffness, start, direction)[0]
+
+
+def _plain_term(fixed: Scan, moving: Scan, alignment: Alignment, tuning: Tuning) -> ImageTerm:
     # A first reference from outside the cohort has one channel only.
     count = len(fixed.channels)
     moving, weights = replace(moving, channels=moving.channels[:count]), tuning.channel_weights[:count]
     if tuning.match_histograms:
         moving = match_histograms(moving, fixed)
-    return ImageTerm(fixed, moving, affine, tuning.metric, weights if any(weights) else (1.0,))
+    scans = alignment.relation.comparable(fixed, moving, alignment.affine)
+    return ImageTerm(*scans, alignment.affine, tuning.metric, weights if any(weights) else (1.0,))
 
 
-def aligned_term(fixed: Scan, moving: Scan, tuning: Tuning, start: np.ndarray | None = None) -> ImageTerm:
-    """The image term after the linear stage, which searches for the pose unless it is given a `start`."""
-    term = image_term(fixed, moving, np.eye(4) if start is None else start, tuning)
-    if tuning.linear == "none":
-        return term
-    from .linear import align  # scipy.optimize is slow to import
-
-    return replace(term, affine=align(term, tuning.linear, search=start is None))
-
-
-def shape_terms(
-    shapes: Sequence[tuple[Shape, Shape, ShapeMetric]], affine: np.ndarray, box: Grid, tuning: Tuning
-) -> list[ShapeTerm]:
-    """The terms of paired shapes that go beside images."""
+def _shape_terms(shapes: PairedShapes, affine: np.ndarray, box: Grid, tuning: Tuning) -> list[ShapeTerm]:
     width, back = max(box.extent * _MATCH_WIDTH, 2 * box.voxel_size), np.linalg.inv(affine)
     return [
         ShapeTerm(
@@ -56,24 +110,7 @@ def shape_terms(
     ]
 
 
-def register_scans(
-    fixed: Scan,
-    moving: Scan,
-    fixed_grid: Grid,
-    moving_grid: Grid,
-    tuning: Tuning,
-    shapes: Sequence[tuple[Shape, Shape, ShapeMetric]],
-) -> Transform:
-    """The grids are those of the original images."""
-    if tuning.linear != "none":
-        log.info(f"Aligning ({tuning.linear})")
-    term = aligned_term(fixed, moving, tuning)
-    domain = pair_domain(fixed, moving, term.affine)
-    log.info(f"Deforming ({tuning.preset})")
-    velocity, _ = solve(
-        [term, *shape_terms(shapes, term.affine, domain.box, tuning)],
-        domain.box,
-        PAIR_LEVELS[tuning.preset],
-        tuning.stiffness,
-    )
-    return domain.transform(domain.finished(velocity), term.affine, fixed_grid, moving_grid)
+def warped(image: Image, transform: Transform) -> Image:
+    """The moving image on the fixed grid, with its own background beyond it and in place of unknown voxels."""
+    background = beyond_scan(image.values)
+    return transform.forward.pull(image.finite(background), transform.fixed, fill=background)

@@ -3,15 +3,19 @@
 import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from ..geometry import Curves, Grid, Image
+from ..geometry.image import is_known
 from ..kernels.filters import smooth
+from .reading import Reading, bounding_box, bright_end, known_sample, read_scan, thinned, thinning_step
+from .shading import evened, n4_corrected
 
 TISSUE = 0.1  # scaled intensities above this are anatomy
-_EMPTY = 0.02  # and those below this may be cropped away
-_SAMPLES = 200_000
+EMPTY = 0.02  # and those below this may be cropped away
+_BRIGHTEST = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,13 +35,16 @@ class Scan:
     def image(self, channel: int = 0) -> Image:
         return Image(self.channels[channel], self.grid)
 
+    def first_channel(self) -> "Scan":
+        return replace(self, channels=self.channels[:1])
+
     def tissue(self) -> np.ndarray:
         """Where there is known anatomy."""
         return (self.channels[0] > TISSUE) & (True if self.weight is None else self.weight > 0.5)
 
     def outline(self) -> np.ndarray:
         """A few world points whose hull is close to that of everything but the empty background."""
-        content = np.logical_or.reduce([channel > _EMPTY for channel in self.channels])
+        content = np.logical_or.reduce([channel > EMPTY for channel in self.channels])
         if self.weight is not None:
             content &= self.weight > 0
         i, j = np.nonzero(content.any(2))
@@ -46,12 +53,18 @@ class Scan:
         directions = np.array(list(itertools.product(range(-2, 3), repeat=3)), np.float32)
         return self.grid.to_world(voxels[np.unique(np.einsum("dk,kn->dn", directions, voxels.T.copy()).argmax(1))])
 
+    @cached_property
     def moments(self) -> tuple[np.ndarray, np.ndarray]:
         """The centre of the tissue, and its covariance about it."""
         tissue = self.tissue()
-        thinned, step = _thinned(tissue), _thinning_step(tissue)
-        points = self.grid.to_world(np.argwhere(thinned) * step if thinned.sum() > 100 else np.argwhere(tissue))
+        few, step = thinned(tissue), thinning_step(tissue)
+        points = self.grid.to_world(np.argwhere(few) * step if few.sum() > 100 else np.argwhere(tissue))
         return points.mean(0), np.cov(points.T, bias=True)
+
+    @property
+    def radius(self) -> float:
+        """The tissue's RMS distance from its centre, in mm: the scale of the anatomy."""
+        return float(np.sqrt(np.trace(self.moments[1]) + self.grid.voxel_size**2))
 
     def coarsened(self, spacing: float) -> "Scan":
         images = [Image(channel, self.grid).coarsened(spacing) for channel in self.channels]
@@ -63,21 +76,25 @@ def prepare(images: Sequence[Image], mask: Image | None = None, *, n4: bool = Fa
     """Bring a subject's channels, and its mask, to the first channel's grid and to a common scale."""
     grid = images[0].grid.standard()
     channels = [image.standard().on(grid).values for image in images]
-    known = np.logical_and.reduce([np.isfinite(channel) for channel in channels])
+    known = np.logical_and.reduce([is_known(channel) for channel in channels])
     if mask is not None:
         known = known & (mask.standard().on(grid, "nearest").values > 0)
+    readings = [read_scan(channel, known) for channel in channels]
+    known = np.logical_and.reduce([reading.known for reading in readings])
+    box = bounding_box(known & np.logical_or.reduce([_content(reading) for reading in readings]), margin=2)
+    known = known[box]
+    window = grid.window([part.start for part in box], known.shape)
+    channels = [reading.values[box] for reading in readings]
     if not known.all():
         channels = _filled(channels, known)
-    if n4:
-        channels = [_without_bias(Image(channel, grid), known) for channel in channels]
-    ranges = tuple(_robust_range(channel, known) for channel in channels)
-    content = known & np.logical_or.reduce(
-        [channel > low + _EMPTY * (high - low) for channel, (low, high) in zip(channels, ranges, strict=True)]
+    scaled, ranges = zip(
+        *(
+            _scaled(Image(channel, window), reading, known, n4)
+            for channel, reading in zip(channels, readings, strict=True)
+        ),
+        strict=True,
     )
-    box = bounding_box(content, margin=2)
-    scaled = [_scaled(channel[box], *limits) for channel, limits in zip(channels, ranges, strict=True)]
-    window = grid.window([part.start for part in box], scaled[0].shape)
-    return with_known_edges(Scan(tuple(scaled), None if known[box].all() else known[box], window, ranges))
+    return with_known_edges(Scan(scaled, None if known.all() else known, window, ranges))
 
 
 def with_known_edges(scan: Scan) -> Scan:
@@ -105,44 +122,27 @@ def match_histograms(scan: Scan, reference: Scan) -> Scan:
     levels = np.linspace(0, 1, 65)
     channels = list(scan.channels)
     for index, (own, other) in enumerate(zip(scan.channels, reference.channels, strict=False)):
-        source, target = (np.quantile(_thinned(a[a > _EMPTY]), levels) for a in (own, other))
+        source, target = (np.quantile(thinned(a[a > EMPTY]), levels) for a in (own, other))
         channels[index] = np.interp(own, np.append(0, source), np.append(0, target)).astype(np.float32)
     return replace(scan, channels=tuple(channels))
 
 
-def bounding_box(inside: np.ndarray, margin: int = 0) -> tuple[slice, ...]:
-    plane = np.asarray(inside.any(2))
-    box = []
-    for profile in map(np.asarray, (plane.any(1), plane.any(0), inside.any((0, 1)))):
-        used = np.flatnonzero(profile) if profile.any() else np.arange(len(profile))
-        box.append(slice(max(used[0] - margin, 0), min(used[-1] + 1 + margin, len(profile))))
-    return tuple(box)
+def _content(reading: Reading) -> np.ndarray:
+    empty = reading.background + EMPTY * (reading.bright - reading.background)
+    return reading.values > empty if reading.bright > reading.background else reading.values < empty
 
 
-def _thinning_step(values: np.ndarray) -> int:
-    return max(round((values.size / _SAMPLES) ** (1 / max(sum(size > 1 for size in values.shape), 1))), 1)
-
-
-def _thinned(values: np.ndarray) -> np.ndarray:
-    return values[(slice(None, None, _thinning_step(values)),) * values.ndim]
-
-
-def _robust_range(values: np.ndarray, known: np.ndarray) -> tuple[float, float]:
-    """The background level, and the 99th percentile of the foreground."""
-    sample = _thinned(values)[_thinned(known)].astype(float)
-    if sample.size < 1000 or np.count_nonzero(sample > sample.min()) < 500:
-        sample = values[known].astype(float)
-    low, top = np.percentile(sample, [0.5, 99.9])
-    foreground = sample[sample > max(np.minimum(sample, top).mean(), low)]
-    if not foreground.size:
-        return float(sample.min()), float(sample.max()) if np.ptp(sample) else float(sample.min()) + 1
-    return float(low), float(np.percentile(foreground, 99))
-
-
-def _scaled(values: np.ndarray, low: float, high: float) -> np.ndarray:
-    scaled = np.subtract(values, low, order="C", dtype=np.promote_types(values.dtype, np.float32))
-    scaled /= high - low
-    return np.clip(scaled, 0, 2, out=scaled).astype(np.float32, copy=False)
+def _scaled(image: Image, reading: Reading, known: np.ndarray, n4: bool) -> tuple[np.ndarray, tuple[float, float]]:
+    """The values from 0 to about 1, without strong shading, and the range in the file that this stands for."""
+    low, span = reading.background, reading.bright - reading.background
+    values = np.subtract(image.values, low, order="C", dtype=np.promote_types(image.values.dtype, np.float32))
+    values /= span
+    values = np.clip(values, 0, _BRIGHTEST, out=values).astype(np.float32, copy=False)
+    corrected = n4_corrected(Image(values, image.grid), (values > TISSUE) & known) if n4 else evened(values, known)
+    if corrected is not None:
+        bright = bright_end(known_sample(corrected, known), 0)
+        values, span = np.minimum(corrected / np.float32(bright), _BRIGHTEST), span * bright
+    return values, (low, low + span)
 
 
 def _filled(channels: list[np.ndarray], known: np.ndarray) -> list[np.ndarray]:
@@ -151,23 +151,3 @@ def _filled(channels: list[np.ndarray], known: np.ndarray) -> list[np.ndarray]:
 
     nearest = tuple(distance_transform_edt(~known, return_distances=False, return_indices=True))
     return [channel[nearest] for channel in channels]
-
-
-def _without_bias(image: Image, known: np.ndarray) -> np.ndarray:
-    import SimpleITK as sitk
-
-    low, high = _robust_range(image.values, known)
-    values = _scaled(image.values, low, high)
-    flat = values.squeeze()
-    full = sitk.GetImageFromArray(flat)
-    full.SetSpacing((image.grid.spacing[image.grid.extended] / image.grid.voxel_size)[::-1].tolist())
-    tissue = sitk.GetImageFromArray(((values > TISSUE) & known).squeeze().astype(np.uint8))
-    tissue.CopyInformation(full)
-    factors = [max(size // 40, 1) for size in full.GetSize()]
-    corrector = sitk.N4BiasFieldCorrectionImageFilter()
-    corrector.SetMaximumNumberOfIterations([30, 20, 10])
-    # ITK's sums depend on how its work is divided.
-    corrector.SetNumberOfWorkUnits(1)
-    corrector.Execute(sitk.Shrink(full, factors), sitk.Shrink(tissue, factors))
-    bias = sitk.GetArrayFromImage(corrector.GetLogBiasFieldAsImage(full)).reshape(values.shape)
-    return values / np.exp(bias - bias[values > TISSUE].mean()) * (high - low) + low

@@ -1,8 +1,11 @@
 """The linear stage for shapes."""
 
+import itertools
+
 import numpy as np
 from scipy.linalg import expm, expm_frechet
 from scipy.optimize import minimize
+from scipy.spatial.transform import Rotation
 
 from ..curves.distance import Measure, Mismatch, sampled_for
 from ..curves.gaps import points_by_label
@@ -10,9 +13,11 @@ from ..geometry import Grid, Shape, move_points
 from ..geometry.grid import affine_of
 from ..geometry.shape import centre_and_radius
 from ..options import Linear
-from .linear import ADVANTAGE, generators, turns
+from .linear import generators
+from .search import ADVANTAGE
 
 _WIDTHS = 0.6, 0.3  # in radii
+_TILT = np.radians(30)
 
 
 def align_shapes(fixed: Shape, moving: Shape, measure: Measure, kind: Linear, box: Grid) -> np.ndarray:
@@ -48,7 +53,7 @@ def align_shapes(fixed: Shape, moving: Shape, measure: Measure, kind: Linear, bo
 def _turns_to_try(fixed: Shape, moving: Shape, radius: float, box: Grid) -> np.ndarray:
     """The one that brings the labels' centres together, if there are enough labels; otherwise many."""
     if len(fixed.names) < 4:
-        return turns(box)
+        return _turns(box)
     ours, theirs = (
         np.array([p.mean(0) for p in points_by_label(shape, radius / 20).values()]) for shape in (fixed, moving)
     )
@@ -56,6 +61,14 @@ def _turns_to_try(fixed: Shape, moving: Shape, radius: float, box: Grid) -> np.n
     left, _, right = np.linalg.svd(((ours - ours.mean(0)) @ axes).T @ ((theirs - theirs.mean(0)) @ axes))
     left[:, -1] *= np.linalg.det(left @ right)
     return (np.eye(3) + axes @ (left @ right - np.eye(len(left))) @ axes.T)[None]
+
+
+def _turns(box: Grid) -> np.ndarray:
+    """Tilts of a head, and the quarter turns of a wrong header or an animal lying prone."""
+    if box.is_slice:
+        return Rotation.from_rotvec(np.outer(np.arange(12) * _TILT, box.directions[:, 0])).as_matrix()
+    tilts = Rotation.from_rotvec(np.array(list(itertools.product((0, -_TILT, _TILT), repeat=3))))
+    return np.concatenate([tilts.as_matrix(), Rotation.create_group("O").as_matrix()])
 
 
 def _refine(

@@ -52,16 +52,25 @@ class Level:
 
 
 def solve(
-    terms: Sequence[Term], box: Grid, levels: Sequence[Level], stiffness: float, start: Field | None = None
+    terms: Sequence[Term],
+    box: Grid,
+    levels: Sequence[Level],
+    stiffness: float,
+    start: Field | None = None,
+    direction: np.ndarray | None = None,
 ) -> tuple[Field, float]:
-    """The velocity, and the terms' last energy integrated over millimetres."""
+    """The velocity, and the terms' last energy integrated over millimetres.
+
+    With a `direction` in the world, the velocity changes only along that.
+    """
     velocity, energy = start, 0.0
     for level in _suited(levels, box, from_scratch=start is None):
         nodes = fourier_grid(box.scaled(level.shrink * level.stride), margin=3)
         velocity = Field.zero(nodes) if velocity is None else velocity.on(nodes)
-        energy = _descend(
-            [term.at_level(box, level.shrink, velocity) for term in terms], velocity, level, stiffness * level.stiffness
-        )
+        at_level = [term.at_level(box, level.shrink, velocity) for term in terms]
+        if direction is not None:
+            at_level = [_along(term, nodes.world_to_voxel[:3, :3] @ direction * nodes.extended) for term in at_level]
+        energy = _descend(at_level, velocity, level, stiffness * level.stiffness)
         energy *= box.scaled(level.shrink).voxel_volume
     assert velocity is not None
     return velocity, energy
@@ -85,6 +94,17 @@ def _suited(levels: Sequence[Level], box: Grid, from_scratch: bool) -> list[Leve
     while from_scratch and side / suited[0].shrink > _LARGEST_FIRST_SIDE:
         suited.insert(0, replace(suited[0], shrink=2 * suited[0].shrink))
     return suited
+
+
+def _along(term: LevelTerm, direction: np.ndarray) -> LevelTerm:
+    """Smoothing and tension treat all components alike, so a force along one direction keeps the velocity to it."""
+    unit = (direction / np.linalg.norm(direction)).astype(np.float32)
+
+    def projected(to_fixed: Field, to_moving: Field) -> tuple[float, np.ndarray]:
+        energy, force = term(to_fixed, to_moving)
+        return energy, np.multiply.outer(unit, np.tensordot(unit, force, 1))
+
+    return projected
 
 
 def _descend(terms: Sequence[LevelTerm], velocity: Field, level: Level, stiffness: float) -> float:

@@ -1,8 +1,10 @@
 """The report of `build`."""
 
 import functools
+from dataclasses import asdict
 from typing import Any
 
+from ..atlas.concerns import Concerns
 from ..atlas.folder import LINEAR_AVERAGE, REPORT, TEMPLATE, StoredAtlas
 from ..atlas.rounds import CONVERGED
 from ..diffeo.group import exp
@@ -12,13 +14,26 @@ from ..io.tables import read_table
 from ..io.transform_folder import StoredTransform
 from ..kernels.threads import together
 from . import page
+from .pair import remarks
 from .planes import deformed_grid, display_range, edges_of, grey, planes_through, side_by_side, tinted
 
 
 def write_atlas_report(atlas: StoredAtlas) -> None:
     template = read_image(atlas.folder / TEMPLATE)
-    sections = [_overview(atlas, template), _convergence(atlas.record["rounds"]), _subjects(atlas, template)]
+    sections = [
+        _verdict(atlas),
+        _overview(atlas, template),
+        _convergence(atlas.record["rounds"]),
+        _subjects(atlas, template),
+    ]
     page.write_page(atlas.folder / REPORT, f"Atlas of {len(atlas.ids)} subjects", sections)
+
+
+def _verdict(atlas: StoredAtlas) -> str:
+    concerns, count = Concerns.of(atlas), len(atlas.ids)
+    words = page.paragraph(f"Good registrations: {count - len(atlas.doubtful)} of {count}.")
+    heading = "Verdict: doubtful" if concerns.doubts else "Verdict: good"
+    return page.section("verdict", heading, words, remarks(asdict(concerns)))
 
 
 def _overview(atlas: StoredAtlas, template: Image) -> str:
@@ -85,6 +100,8 @@ class SubjectCards:
         picture = side_by_side([*overlays, deformed_grid(self._planes[-1], exp(stored.velocity()), views[-1])])
         flagged = outlier_reason not in (None, "n/a")
         facts = {
+            "Verdict": stored.record["verdict"],
+            "Agreement": figures["agreement"],
             "Correlation": figures["correlation"],
             "Jacobian": f"{figures['min_jacobian']:.2g} to {figures['max_jacobian']:.3g}",
             "SD of log J": figures["sd_log_jacobian"],
@@ -94,4 +111,5 @@ class SubjectCards:
         }
         flag = page.paragraph(f"Outlier: {outlier_reason}.", "flag") if flagged else ""
         overlay = page.embedded(picture, f"Overlay and deformed grid of {name}")
-        return f"<article><h3>{page.text(name)}</h3>{flag}{page.facts(facts)}{overlay}</article>"
+        said = remarks(stored.record) if outlier_reason else ""
+        return f"<article><h3>{page.text(name)}</h3>{flag}{said}{page.facts(facts)}{overlay}</article>"

@@ -11,6 +11,7 @@ from ..io.images import read_image
 from ..stats.morphometry import SIGNIFICANCE
 from . import page
 from .overlays import overlay, signed_scale
+from .pair import doubtful_subjects
 from .planes import planes_through
 
 
@@ -49,7 +50,10 @@ def write_comparison_report(
     )
     picture = overlay(template, planes, t, opacity, signed_scale(limit), "t")
     tables = [page.table(clusters[:50])] if clusters else []
-    sections = [page.section("morphometry", "Local size", page.facts(facts), page.paragraph(words), picture, *tables)]
+    doubtful = doubtful_subjects(summary["doubtful"])
+    sections = [
+        page.section("morphometry", "Local size", doubtful, page.facts(facts), page.paragraph(words), picture, *tables)
+    ]
     if modes:
         joint = (
             f"On the first {summary['scores_k']} modes together, T² = {summary['scores_t2']:.3g}, p = "

@@ -15,6 +15,7 @@ from ..stats.tangent import anatomy
 from . import page
 from .overlays import magnitude_scale, overlay
 from .page import BLUE, GREY
+from .pair import doubtful_subjects
 from .planes import display_range, grey, planes_through, side_by_side
 from .plots import new_figure
 from .shape_atlas import shape_frames, variability_pictures
@@ -45,7 +46,11 @@ def modes_section(model: Model, colouring: Colouring | None, mesh: Mesh | None) 
     scree.locator_params(axis="x", integer=True)
     scree.legend(frameon=False)
     plot_scores(scatter, model, colouring)
-    parts = [page.facts(facts), page.plotted(figure, "Scree plot and scores")]
+    parts = [
+        doubtful_subjects(model.space.atlas.doubtful),
+        page.facts(facts),
+        page.plotted(figure, "Scree plot and scores"),
+    ]
     if "template_shape" not in model.space.atlas.record:
         parts += _pictures(model, shares)
     for shape, shown in (model.space.atlas.shape(), 4), (mesh, 2):

@@ -9,7 +9,7 @@ from PIL import ImageDraw
 from scipy.ndimage import gaussian_gradient_magnitude
 
 from ..geometry import Field, Grid, Image
-from ..registration.scan import bounding_box
+from ..registration.reading import bounding_box
 
 _NAMES = "sagittal", "coronal", "axial"
 _EDGE_COLOUR = np.array([255, 150, 30])

@@ -11,6 +11,7 @@ from . import page
 from .atlas import SubjectCards
 from .modes import plot_scores
 from .page import ORANGE
+from .pair import verdict_section
 from .plots import new_figure
 
 
@@ -18,7 +19,10 @@ def write_projection_report(
     path: Path, atlas: StoredAtlas, name: str, summary: dict[str, Any], model: Model | None
 ) -> None:
     card = SubjectCards(read_image(atlas.folder / TEMPLATE)).card(StoredTransform.open(path.parent), name)
-    sections = [page.section("match", "Match to the template", page.paragraph(SubjectCards.LEGEND), card)]
+    sections = [
+        verdict_section(summary),
+        page.section("match", "Match to the template", page.paragraph(SubjectCards.LEGEND), card),
+    ]
     if model:
         scores = summary["scores"]
         figure, (scatter, bars) = new_figure(2, height=3.4)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError, warn
+from ..geometry import Image
 from ..io.files import PathLike, check_writable
 from ..io.images import (
     ImageSource,
@@ -21,6 +22,7 @@ from ..io.images import (
 from ..io.route import Route
 from ..io.shapes import check_shape_output, is_shape, read_shape, rewrite_points, shape_name, write_shape
 from ..options import Interpolation, Space, check_choice
+from ..registration.reading import beyond_scan
 from .common import running
 
 
@@ -34,6 +36,7 @@ def apply(
     labels: bool = False,
     reference: ImageSource | None = None,
     interpolation: Interpolation | None = None,
+    fill: float | None = None,
     threads: int | None = None,
     quiet: bool = False,
 ) -> Any:
@@ -43,19 +46,22 @@ def apply(
     the input starts in that subject's space.
 
     An image or a series comes back as a nibabel image, on that space's grid or on that of `reference`; with
-    `labels`, its values are kept exactly. Points, curves and meshes, as a file or an (N, 2) or (N, 3) array in
-    RAS mm, come back as an array of their moved points.
+    `labels`, its values are kept exactly. What lies beyond it is `fill`: by default its own background, and 0 for
+    labels. Points, curves and meshes, as a file or an (N, 2) or (N, 3) array in RAS mm, come back as an array of
+    their moved points.
     """
     check_choice("to", to, Space)
     check_choice("interpolation", interpolation or "linear", Interpolation)
     if labels and interpolation not in (None, "nearest"):
         raise InputError(f"Labels cannot be interpolated as {interpolation}. Leave out one of the two options.")
+    if labels and fill is not None and not float(fill).is_integer():
+        raise InputError(f"fill is {fill}, and labels are whole numbers. Give a whole number.")
     path = None if output is None else Path(output)
     with running(threads, quiet):
         route = Route.open(transform, to, from_)
         if is_shape(input):
             return _move_shape(route, input, path)
-        return _move_image(route, input, path, reference, "nearest" if labels else interpolation, labels)
+        return _move_image(route, input, path, reference, "nearest" if labels else interpolation, labels, fill)
 
 
 def _move_shape(route: Route, source: Any, path: Path | None) -> np.ndarray:
@@ -71,20 +77,27 @@ def _move_shape(route: Route, source: Any, path: Path | None) -> np.ndarray:
 
 
 def _move_image(
-    route: Route, source: Any, path: Path | None, reference: Any, interpolation: Interpolation | None, labels: bool
+    route: Route,
+    source: Any,
+    path: Path | None,
+    reference: Any,
+    interpolation: Interpolation | None,
+    labels: bool,
+    fill: float | None,
 ) -> Any:
     if path:
         check_writable(path)
         if not path.name.lower().endswith((".nii", ".nii.gz")) or path.is_dir():
             raise InputError(f"{path}: images are written as NIfTI. Give a file name that ends in .nii.gz or .nii.")
-    image = read_labels(source, series=True) if labels else read_image(source, series=True).finite()
+    image = read_labels(source, series=True) if labels else read_image(source, series=True)
+    background = 0 if labels else beyond_scan(image.values)
+    image, fill = image.finite(background), background if fill is None else fill
     route.check_dimensions(image.grid.ndim, source_name(source))
     if interpolation is None and looks_like_labels(image):
         warn(f"{source_name(source)} looks like a label map. Without --labels, its values are blended at the borders.")
-    moved = route.pull(
-        image, route.grid_for(image.grid) if reference is None else read_grid(reference), interpolation or "linear"
-    )
-    if image.values.any() and not moved.values.any():
+    grid = route.grid_for(image.grid) if reference is None else read_grid(reference)
+    moved = route.pull(image, grid, interpolation or "linear", fill)
+    if _has_content(image, background, fill) and not _has_content(moved, background, fill):
         warn(
             f"{source_name(source)} lands outside the {route.to} grid, so the result is empty. "
             "Is --to the right way round?"
@@ -93,3 +106,7 @@ def _move_image(
     if path:
         write_nifti(path, nifti)
     return nifti
+
+
+def _has_content(image: Image, background: float, fill: float) -> bool:
+    return bool(((image.values != background) & (image.values != fill) & ~np.isnan(image.values)).any())

@@ -4,28 +4,30 @@ import contextlib
 import json
 import warnings
 from collections.abc import Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
-from ..atlas.building import WORK, build_atlas
+from ..atlas.building import WORK, build_atlas, metric_for
 from ..atlas.cluster import cluster_executor, connected
 from ..atlas.cohort import Subject, read_cohort
+from ..atlas.concerns import Concerns
 from ..atlas.executors import local_executor
 from ..atlas.folder import RECORD, locked
-from ..atlas.inspection import inspect_cohort, inspect_subject
+from ..atlas.inspection import Inspection, inspect_cohort, inspect_subject
 from ..atlas.reference import MEDOID
 from ..atlas.runner import Runner
 from ..atlas.space import check_resolution, check_symmetry
 from ..atlas.state import Job
 from ..atlas.workspace import Workspace
-from ..errors import InputError, InputWarning
+from ..errors import InputError, InputWarning, warn_of_result
 from ..io.files import PathLike, check_output_folder, plain
 from ..io.images import ImageSource, is_image, is_path
 from ..io.subject import check_comparable
 from ..options import Average, Averaging, Linear, Logarithm, Metric, Preset, Tuning, check_count
 from ..report.atlas import write_atlas_report
 from .common import as_list, channel_weights_for, running
+from .doubts import checked
 from .result import Result
 
 
@@ -34,8 +36,9 @@ def build(
     output: PathLike,
     *,
     preset: Preset = "default",
-    metric: Metric = "lncc",
+    metric: Metric = "auto",
     linear: Linear = "affine",
+    linear_only: bool = False,
     stiffness: float = 1.0,
     labels: PathLike | None = None,
     masks: PathLike | None = None,
@@ -46,6 +49,7 @@ def build(
     n4: bool = False,
     match_histograms: bool = False,
     reference: ImageSource | None = None,
+    align_to: ImageSource | None = None,
     average: Average = "mean",
     sharpen: float = 0.0,
     symmetric: bool = False,
@@ -54,6 +58,7 @@ def build(
     logarithm: Logarithm = "bch",
     jobs: int | None = None,
     scheduler: Any = None,
+    strict: bool = False,
     threads: int | None = None,
     quiet: bool = False,
 ) -> Result:
@@ -63,6 +68,8 @@ def build(
     `labels` and `masks` are folders of files
     named like the images. `reference` starts the first round: a subject's id, an image, or "medoid".
     `scheduler` is a dask address, scheduler file or Client; `threads` is then for each of its tasks.
+    The template takes the pose of the image `align_to`, and the folder `standard` gets the full transform to that.
+    Each subject gets a verdict. A doubt is a `ResultWarning`, and with `strict` also a `DoubtfulResultError`.
     Called again with the same arguments, it resumes; with more subjects, it adds them.
     """
     averaging = Averaging(average, sharpen, symmetric, resolution, rounds, logarithm)
@@ -74,18 +81,19 @@ def build(
             as_list(images), labels=labels, masks=masks, bids_suffix=bids_suffix, bids_subjects=as_list(bids_subjects)
         )
         weights = channel_weights_for(len(subjects[0].channels) if subjects else 1, channel_weights)
-        tuning = Tuning(preset, metric, linear, stiffness, weights, n4, match_histograms, curve_weight)
+        metric = metric_for(folder, metric)
+        tuning = Tuning(preset, metric, linear, stiffness, weights, n4, match_histograms, curve_weight, linear_only)
         inspections = inspect_cohort(subjects, aligned=linear == "none")
         grids = [entry.grid for entry in inspections.values()]
         check_resolution(grids, averaging)
         check_symmetry(grids, averaging)
         reference = start = _resolved(reference, subjects)
         if is_image(reference):
-            outside = inspect_subject(Subject("", "", (reference,)))
-            check_comparable(
-                [(entry.name, entry.grid) for entry in (*inspections.values(), outside)], aligned=linear == "none"
-            )
-            start = outside.digest
+            start = _digest_of_outsider(reference, inspections, aligned=linear == "none")
+        if align_to is not None:
+            if symmetric and linear == "none":
+                raise InputError("--symmetric with --align-to must move the scans. Leave out --linear none.")
+            averaging = replace(averaging, align_to=_digest_of_outsider(align_to, inspections, aligned=False))
         options = json.loads(
             json.dumps(
                 {"tuning": asdict(tuning), "averaging": {**asdict(averaging), "reference": start}}, default=plain
@@ -100,8 +108,19 @@ def build(
             # Each file's warnings were given when it was checked.
             warnings.simplefilter("ignore", InputWarning)
             runner = Runner(job, subjects, cluster_executor(client, folder.absolute(), threads) if client else execute)
-            atlas = build_atlas(folder.absolute(), runner, inspections, options, reference, write_atlas_report)
-    return Result(folder, atlas.record["summary"])
+            atlas = build_atlas(
+                folder.absolute(), runner, inspections, options, reference, align_to, write_atlas_report
+            )
+    concerns = Concerns.of(atlas)
+    for sentence in (*concerns.doubts, *concerns.notes):
+        warn_of_result(sentence)
+    return checked(Result(folder, atlas.record["summary"]), doubtful=bool(concerns.doubts), strict=strict)
+
+
+def _digest_of_outsider(image: ImageSource, cohort: dict[str, Inspection], *, aligned: bool) -> str:
+    outsider = inspect_subject(Subject("", "", (image,)))
+    check_comparable([(entry.name, entry.grid) for entry in (*cohort.values(), outsider)], aligned=aligned)
+    return outsider.digest
 
 
 def _resolved(reference: ImageSource | None, subjects: Sequence[Subject]) -> ImageSource | None:

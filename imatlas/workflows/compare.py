@@ -22,6 +22,7 @@ from ..stats.morphometry import SIGNIFICANCE, clusters, log_jacobians
 from ..stats.permutation import joint_test, permutation_tests
 from ..stats.tangent import anatomy
 from .common import as_list, running
+from .doubts import doubtful_among
 from .result import Result
 
 _RECORD = "comparison.json"
@@ -54,10 +55,15 @@ def compare(
     check_count("seed", seed, or_zero=True)
     stored, folder = StoredAtlas.open(atlas), Path(output)
     check_output_folder(folder, _RECORD)
+    if stored.is_linear and not global_size:
+        raise InputError(
+            f"{atlas} was built with --linear-only, so it has no local sizes. Build it without that, or give --global-size."
+        )
     cells = read_table(table, ["subject"])
     listed = atlas_ids(cells, stored)
     design = design_from(cells, by, as_list(covariates))
     ids, grid = [listed[row] for row in design.rows], stored.grid
+    doubtful = doubtful_among(stored, ids)
     fwhm = _FWHM_VOXELS * grid.voxel_size if fwhm is None else fwhm
     with running(threads, quiet):
         inside = (anatomy(stored.template().scan) if mask is None else read_mask(mask)).on(grid, "nearest").values > 0
@@ -74,6 +80,7 @@ def compare(
         )
         summary = {
             "subjects": len(ids),
+            "doubtful": doubtful,
             "positive_t": design.positive_means,
             "significant_voxels": int(np.count_nonzero(p_fwe <= SIGNIFICANCE)),
             "smallest_p_fwe": float(tests.p_fwe.min()),

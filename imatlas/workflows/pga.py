@@ -13,6 +13,7 @@ from ..stats.design import atlas_ids
 from ..stats.model import fit_model
 from ..stats.tangent import tangent_space
 from .common import running
+from .doubts import doubtful_among
 from .result import Result
 
 
@@ -43,6 +44,8 @@ def pga(
         raise InputError("Colouring the scores needs both a table and its column: --table and --by.")
     stored = StoredAtlas.open(atlas)
     check_writable(stored.folder)
+    if stored.is_linear:
+        raise InputError(f"{atlas} was built with --linear-only, so it has no deformations. Build it without that.")
     count = len(stored.ids)
     if count < 3 or (modes or 0) >= count:
         needed = max(3, (modes or 0) + 1)
@@ -57,9 +60,10 @@ def pga(
     if surface is not None and not isinstance(surface, Mesh):
         raise InputError(f"{mesh}: this file holds no triangles. Give a surface.")
     with running(threads, quiet), locked(stored.folder):
+        doubtful = doubtful_among(stored, stored.ids)
         model = fit_model(tangent_space(stored, inner_product), modes, variance)
         for name, shape in ("template", stored.shape()), ("mesh", surface):
             if shape is not None:
                 model.write_variability(name, shape)
         page.put_section(stored.folder / REPORT, "modes", modes_section(model, colouring, surface))
-    return Result(model.folder, model.summary)
+    return Result(model.folder, {**model.summary, "doubtful": doubtful})

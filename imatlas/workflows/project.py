@@ -1,7 +1,7 @@
 """Place a new scan in an existing atlas."""
 
 from collections.abc import Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 
 from ..atlas.cohort import file_stem
@@ -12,15 +12,17 @@ from ..io.images import ImageSource, read_labels, write_image
 from ..io.subject import check_comparable, read_subject
 from ..io.tables import write_table
 from ..io.transform_folder import RECORD, write_transform_files
+from ..options import Metric
 from ..progress import log
-from ..registration.pair import aligned_term
-from ..registration.presets import PAIR_LEVELS
+from ..registration.attempts import Problem
+from ..registration.pair import warped
 from ..registration.quality import quality
 from ..registration.scan import prepare
-from ..registration.solver import solve
+from ..registration.verdict import mask_doubts
 from ..report.projection import write_projection_report
 from ..stats.model import Model, by_mode, has_model
 from .common import as_list, running
+from .doubts import delivered
 from .result import Result
 
 
@@ -31,6 +33,8 @@ def project(
     *,
     mask: ImageSource | None = None,
     channels: Sequence[ImageSource] | None = None,
+    metric: Metric | None = None,
+    strict: bool = False,
     threads: int | None = None,
     quiet: bool = False,
 ) -> Result:
@@ -38,12 +42,14 @@ def project(
 
     The folder also gets the atlas's labels on the scan's grid, and `scores.tsv`. The summary adds to the
     quality figures the `scores` in SDs, their `mahalanobis` distance, and the `residual` that no mode explains.
+    `metric` replaces the atlas's. The verdict and `strict` are as in `register`.
     """
     stored, folder = StoredAtlas.open(atlas), Path(output)
     check_output_folder(folder, RECORD)
     if "template_shape" in stored.record:
         raise InputError(f"{atlas}: this is an atlas of shapes. Use `imatlas curves match` with its template.")
-    tuning, sources = stored.tuning, [image, *as_list(channels)]
+    tuning = replace(stored.tuning, metric=metric or stored.tuning.metric)
+    sources = [image, *as_list(channels)]
     if len(sources) != len(tuning.channel_weights):
         raise InputError(
             f"{atlas} was built from {len(tuning.channel_weights)} channels, and {len(sources)} were given. "
@@ -55,18 +61,16 @@ def project(
             [(str(stored.folder / TEMPLATE), stored.grid), (images.name, images.grid)], aligned=tuning.linear == "none"
         )
         model = Model.open(stored) if has_model(stored) else None
-        if model is None:
+        if model is None and not tuning.linear_only:
             warn(f"{atlas} has no modes, so there will be no scores. Run `imatlas pga` on it to get them.")
         template = model.space.template if model else stored.template()
         log.info("Registering to the template")
         scan = prepare(images.channels, images.mask, n4=tuning.n4)
-        term = aligned_term(template.scan, scan, tuning)
-        velocity = template.domain.finished(
-            solve([term], template.domain.box, PAIR_LEVELS[tuning.preset], tuning.stiffness)[0]
-        )
-        transform = template.domain.transform(velocity, term.affine, stored.grid, images.grid)
-        figures = quality(transform, template.scan, scan)
-        summary: dict[str, object] = dict(figures)
+        match = Problem(template.scan, scan, tuning, template.domain).solve()
+        transform = match.transform(stored.grid, images.grid)
+        verdict = match.verdict.after(mask_doubts(images.channels[0], images.mask, images.name))
+        figures = quality(transform, template.scan, scan, match.alignment.relation) | {"agreement": verdict.agreement}
+        summary = {**verdict.record(), **figures}
         with replacing_folder(folder, RECORD) as staging:
             if model and transform.velocity:
                 scores, distances = model.project(transform.velocity.on(model.space.grid).steps)
@@ -81,13 +85,12 @@ def project(
                     transform.backward.pull(read_labels(stored.folder / LABELS), images.grid, "nearest"),
                 )
             details = {
+                **verdict.record(),
                 "fixed": str(stored.folder.absolute() / TEMPLATE),
                 "moving": images.name,
                 "options": asdict(tuning),
                 "quality": figures,
             }
-            write_transform_files(
-                staging, transform, transform.forward.pull(images.channels[0].finite(), stored.grid), details
-            )
+            write_transform_files(staging, transform, warped(images.channels[0], transform), details)
             write_projection_report(staging / REPORT, stored, images.name, summary, model)
-    return Result(folder, summary)
+    return delivered(Result(folder, summary), verdict, images.name, strict=strict)

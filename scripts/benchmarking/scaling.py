@@ -10,7 +10,7 @@ import imatlas
 from imatlas.io.images import read_image, write_image
 from imatlas.kernels.threads import using_threads
 from imatlas.options import Tuning
-from imatlas.registration.pair import aligned_term
+from imatlas.registration.pair import align
 from imatlas.registration.scan import prepare
 
 from .bench import THREADS, Bench, Row
@@ -100,5 +100,5 @@ def _linear_seconds(bench: Bench, pair: int) -> float:
     scans = [prepare([read_image(path)]) for path in bench.files("miccai2012")[2 * pair : 2 * pair + 2]]
     started = time.perf_counter()
     with using_threads(THREADS):
-        aligned_term(scans[0], scans[1], Tuning())
+        align(scans[0], scans[1], Tuning())
     return time.perf_counter() - started

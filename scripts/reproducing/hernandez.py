@@ -20,8 +20,10 @@ from imatlas.io.images import read_image
 from imatlas.kernels.threads import together, using_threads
 from imatlas.options import Tuning
 from imatlas.registration import intensity, solver
-from imatlas.registration.pair import register_scans
+from imatlas.registration.domain import pair_domain
+from imatlas.registration.pair import Alignment, deform
 from imatlas.registration.presets import PAIR_LEVELS
+from imatlas.registration.relation import Relation
 from imatlas.registration.scan import Scan, match_histograms, prepare
 from imatlas.report.planes import deformed_grid, grey, planes_through
 from imatlas.stats.model import Model
@@ -39,7 +41,9 @@ Warps = tuple[Field, Field]  # fixed to moving, and back
 
 
 def stationary(fixed: Scan, moving: Scan, stiffness: float) -> Warps:
-    transform = register_scans(fixed, moving, fixed.grid, moving.grid, Tuning("accurate", "ssd", "none", stiffness), [])
+    domain, tuning = pair_domain(fixed, moving, np.eye(4)), Tuning("accurate", "ssd", "none", stiffness)
+    velocity = deform(fixed, moving, Alignment(np.eye(4), Relation()), tuning, domain.box, PAIR_LEVELS["accurate"])
+    transform = domain.transform(domain.finished(velocity), np.eye(4), fixed.grid, moving.grid)
     return transform.warp, transform.inverse_warp
 
 

@@ -5,7 +5,7 @@ from phantoms import brain, centred, mean_distance, tissue_points
 
 from imatlas.io.images import read_image
 from imatlas.options import Tuning
-from imatlas.registration.pair import aligned_term
+from imatlas.registration.pair import align
 from imatlas.registration.scan import prepare
 
 
@@ -17,7 +17,7 @@ def found_for(truth, kind, shape=(50, 52, 48), moving_shape=None):
     moving_shape = moving_shape or shape
     grid = centred(moving_shape, abs(np.linalg.det(truth)) ** (1 / 3), centre=truth[:3, 3])
     moving = brain(moving_shape, grid, lambda points: nib.affines.apply_affine(np.linalg.inv(truth), points))
-    return aligned_term(*(prepare([read_image(image)]) for image in (brain(shape), moving)), Tuning(linear=kind)).affine
+    return align(*(prepare([read_image(image)]) for image in (brain(shape), moving)), Tuning(linear=kind)).affine
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,66 @@
+"""`--align-to`: give the template the pose of a standard image, and find the full transform to that image."""
+
+from dataclasses import asdict
+from pathlib import Path
+
+import numpy as np
+
+from ..diffeo.mean import mean_affine
+from ..geometry import Grid, move_points
+from ..geometry.grid import affine_of, nearest_orthogonal
+from ..io.files import replacing_folder
+from ..io.images import ImageSource, read_intensities, recorded_name
+from ..io.transform_folder import RECORD, write_transform_files
+from ..options import Tuning
+from ..progress import log, silenced
+from ..registration.attempts import Problem
+from ..registration.pair import align, warped
+from ..registration.quality import quality
+from ..registration.scan import Scan, prepare
+from ..registration.verdict import Verdict
+from .folder import STANDARD, TEMPLATE
+from .state import Job, load_scan, save_scan
+
+
+def keep_standard(job: Job, image: ImageSource) -> None:
+    path = job.workspace.path("inputs", "standard")
+    if not path.exists():
+        save_scan(path, prepare([read_intensities(image)]))
+
+
+def rigid_to_standard(job: Job, template: Scan, centre: np.ndarray, mirror: np.ndarray | None) -> np.ndarray:
+    """The rigid motion that lays the template on the standard image, once `centre` has moved it.
+
+    It is the rigid part of an affine match, because a rigid match of two sizes would favour one side.
+    """
+    standard = load_scan(job.workspace.path("inputs", "standard"))
+    found = align(template.first_channel(), standard, Tuning())
+    affine = found.affine @ np.linalg.inv(centre)
+    if found.relation.part == "moving":
+        pivot = move_points(np.linalg.inv(affine), standard.moments[0])
+    else:
+        pivot = move_points(centre, template.moments[0])
+    turn = nearest_orthogonal(affine[:3, :3])
+    motion = affine_of(turn, move_points(affine, pivot) - turn @ pivot)
+    return motion if mirror is None else mean_affine([motion, mirror @ motion @ mirror])
+
+
+def write_standard(job: Job, folder: Path, template: Scan, grid: Grid, source: ImageSource) -> Verdict:
+    """A transform folder like a subject's, with the standard image as the moving one."""
+    log.info("Registering the template to the standard image")
+    image, standard = read_intensities(source), load_scan(job.workspace.path("inputs", "standard"))
+    template, tuning = template.first_channel(), Tuning(job.tuning.preset, linear_only=job.tuning.linear_only)
+    with silenced(True):
+        match = Problem(template, standard, tuning).solve()
+    transform = match.transform(grid, image.grid)
+    figures = quality(transform, template, standard, match.alignment.relation) | {"agreement": match.verdict.agreement}
+    details = {
+        **match.verdict.record(),
+        "fixed": f"../{TEMPLATE}",
+        "moving": recorded_name(source),
+        "options": asdict(tuning),
+        "quality": figures,
+    }
+    with replacing_folder(folder / STANDARD, RECORD) as staging:
+        write_transform_files(staging, transform, warped(image, transform), details)
+    return match.verdict

@@ -1,0 +1,97 @@
+"""Register one scan to another from start to finish, judge the result, and try other means if it is doubtful."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..diffeo.group import exp
+from ..diffeo.transform import Mapping, Transform
+from ..geometry import Field, Grid, move_points
+from ..options import Tuning
+from ..progress import log
+from .domain import Domain, pair_domain
+from .pair import Alignment, PairedShapes, align, deform
+from .presets import PAIR_LEVELS
+from .scan import Scan
+from .verdict import Evidence, Verdict, judge, metric_used, turn_notes
+
+_CHOICES = {
+    "same": "The scans share a contrast",
+    "similar": "The scans' tissues do not look alike",
+    "other": "The scans have different contrasts",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Match:
+    """`velocity` is finished for its domain."""
+
+    alignment: Alignment
+    domain: Domain
+    velocity: Field
+    verdict: Verdict
+
+    def transform(self, fixed: Grid, moving: Grid) -> Transform:
+        """The grids are those of the original images."""
+        return self.domain.transform(self.velocity, self.alignment.affine, fixed, moving)
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """`domain` is a template's own. `initial` is an affine to start from, and `direction` is as in `deform`."""
+
+    fixed: Scan
+    moving: Scan
+    tuning: Tuning
+    domain: Domain | None = None
+    shapes: PairedShapes = ()
+    initial: np.ndarray | None = None
+    direction: np.ndarray | None = None
+
+    def solve(self) -> Match:
+        """A later attempt replaces the first only if it is good."""
+        if self.tuning.linear != "none":
+            log.info(f"Aligning ({self.tuning.linear})")
+        first = self._attempt(align(self.fixed, self.moving, self.tuning, self.initial))
+        for alignment in self._other_means(first.alignment) if first.verdict.doubts else ():
+            log.info("The result is doubtful. Trying other means.")
+            match = self._attempt(alignment)
+            if not match.verdict.doubts:
+                return match
+        return first
+
+    def _attempt(self, alignment: Alignment) -> Match:
+        fixed, moving, tuning, relation = self.fixed, self.moving, self.tuning, alignment.relation
+        if tuning.metric == "auto":
+            log.info(f"{_CHOICES[relation.contrast]}: the metric is {metric_used(tuning, relation.contrast)}.")
+        if relation.part:
+            log.info(f"The {relation.part} scan shows only a part of the other's anatomy, and only that is matched.")
+        if not tuning.linear_only:
+            log.info(f"Deforming ({tuning.preset})")
+        domain = self.domain or pair_domain(fixed, moving, alignment.affine)
+        levels = PAIR_LEVELS[tuning.preset]
+        velocity = deform(
+            fixed, moving, alignment, tuning, domain.box, levels, shapes=self.shapes, direction=self.direction
+        )
+        velocity = domain.finished(velocity)
+        coarse = velocity.on(domain.warp_grid.scaled(max(fixed.radius / 25 / domain.box.voxel_size, 1)))
+        evidence = Evidence(fixed, moving, relation, Mapping.forward(alignment.affine, exp(coarse)))
+        verdict = judge(evidence, tuning, from_initial=self.initial is not None)
+        if self.initial is None and not verdict.doubts:
+            verdict = replace(verdict, notes=turn_notes(alignment.affine))
+        return Match(alignment, domain, velocity, verdict)
+
+    def _other_means(self, tried: Alignment) -> Iterator[Alignment]:
+        """Another pose, if a full search finds one; then the other metric, if the choice was close.
+
+        The user's choices stand.
+        """
+        if self.tuning.linear != "none" and self.initial is None:
+            searched = align(self.fixed, self.moving, self.tuning, thorough=True)
+            outline = self.fixed.outline()
+            gaps = np.linalg.norm(move_points(searched.affine, outline) - move_points(tried.affine, outline), axis=1)
+            if gaps.mean() > 0.1 * self.moving.radius:
+                yield searched
+        if self.tuning.metric == "auto" and not self.tuning.linear_only and tried.relation.contrast == "similar":
+            yield replace(tried, relation=replace(tried.relation, contrast="same"))

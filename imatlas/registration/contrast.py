@@ -1,0 +1,156 @@
+"""The terms of `--metric auto`: before each level, the two scans' intensities are made comparable.
+
+Both treat the scans alike, so swapping them still negates the answer.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..diffeo.group import exp
+from ..diffeo.transform import Mapping
+from ..geometry import Field, Grid, Image
+from ..kernels.filters import smooth
+from ..kernels.sampling import remapped, sample_linear
+from .edges import solid
+from .intensity import ImageTerm
+from .scan import EMPTY, TISSUE, Scan
+from .shading import Quadratic
+from .solver import LevelTerm
+
+_PATCH_WIDTH = 1 / 7  # of the anatomy's RMS radius
+_PATCH_DIFFERENCE = 0.5  # of the tissue's usual intensity
+_PATCH_PULL = 3  # times that of `--metric ssd`
+_SAMPLES = 60_000
+_BINS_PER_UNIT = 32
+_LEAST_IN_BIN = 20
+_QUANTILES = np.linspace(0.02, 0.98, 13)
+_LEAST_TRUST = 1e-9
+_LEAST_SHARE = 0.15  # a way of redrawing that earns less is not worth its time
+
+
+@dataclass(frozen=True)
+class AlikeTerm:
+    """For one contrast. Local correlation has no force in flat regions, so where one scan has a thick patch of fluid
+    on the other's tissue, as with a very large ventricle, squared differences join it on the coarse levels.
+    """
+
+    images: ImageTerm
+
+    def at_level(self, box: Grid, shrink: float, start: Field) -> LevelTerm:
+        term = replace(self.images.coarsened(box, shrink), metric="lncc")
+        if shrink > 1:
+            term = _with_patches(term, _Samples.of(term, box, start))
+        return term.as_they_are(box, shrink, start)
+
+
+@dataclass(frozen=True)
+class UnlikeTerm:
+    """For two contrasts. Mutual information finds the coarse match. From then on each scan is redrawn in the other's
+    contrast, by what its intensities lie on so far, and local correlation compares like with like. The way that
+    predicts better has more say: a T2 tells what the T1 shows better than the reverse.
+    """
+
+    images: ImageTerm
+
+    def at_level(self, box: Grid, shrink: float, start: Field) -> LevelTerm:
+        term = self.images
+        if shrink > 2:
+            return replace(term, metric="mi").at_level(box, shrink, start)
+        samples = _Samples.of(term, box, start)
+        fixed, moving, weights = [], [], []
+        for index, weight in enumerate(term.weights):
+            ours, theirs = samples.fixed[index][samples.known], samples.moving[index][samples.known]
+            to_fixed, to_moving = Palette.of(theirs, ours), Palette.of(ours, theirs)
+            share = to_fixed.trust / (to_fixed.trust + to_moving.trust)
+            if share > _LEAST_SHARE:
+                fixed.append(term.fixed.channels[index])
+                moving.append(to_fixed.redraw(term.moving.channels[index]))
+                weights.append(weight * share)
+            if share < 1 - _LEAST_SHARE:
+                fixed.append(to_moving.redraw(term.fixed.channels[index]))
+                moving.append(term.moving.channels[index])
+                weights.append(weight * (1 - share))
+        return replace(_with_channels(term, fixed, moving, "redrawn"), weights=weights).at_level(box, shrink, start)
+
+
+@dataclass(frozen=True, eq=False)
+class Palette:
+    """What each intensity of one scan looks like in the other. `trust` grows with how well it predicts that."""
+
+    intensities: np.ndarray
+    looks: np.ndarray
+    trust: float
+
+    @classmethod
+    def of(cls, own: np.ndarray, other: np.ndarray) -> "Palette":
+        """From the two scans' values at the same places."""
+        bins = np.rint(own * _BINS_PER_UNIT).astype(int)
+        filled = np.flatnonzero(np.bincount(bins) >= _LEAST_IN_BIN)
+        anatomy = np.minimum(own, other) > EMPTY
+        if len(filled) < 2 or anatomy.sum() < _LEAST_IN_BIN:
+            return cls(np.array([0, 2]), np.array([0, 2]), _LEAST_TRUST)
+        intensities = filled / _BINS_PER_UNIT
+        medians = np.array([np.median(other[bins == index]) for index in filled])
+        guess, truth = np.interp(own[anatomy], intensities, medians), other[anatomy]
+        # While the match is imperfect, medians fall towards the mean. Matching histograms restores their contrast.
+        guessed, true = (np.append(0, np.quantile(values, _QUANTILES)) for values in (guess, truth))
+        covariance = np.cov(guess, truth) + 1e-6 * np.eye(2)
+        explained = max(covariance[0, 1], 0) ** 2 / (covariance[0, 0] * covariance[1, 1])
+        return cls(intensities, np.interp(medians, guessed, true), (explained / (1 - explained)) ** 2 + _LEAST_TRUST)
+
+    def redraw(self, values: np.ndarray) -> np.ndarray:
+        return remapped(values, self.intensities, self.looks)
+
+
+@dataclass(frozen=True, eq=False)
+class _Samples:
+    """Each scan's channels on a coarse grid of the half-way space, and where both are `known`."""
+
+    grid: Grid
+    known: np.ndarray
+    fixed: list[np.ndarray]
+    moving: list[np.ndarray]
+
+    @classmethod
+    def of(cls, term: ImageTerm, box: Grid, velocity: Field) -> "_Samples":
+        grid = box.scaled(max((box.size / _SAMPLES) ** (1 / np.count_nonzero(box.extended)), 1))
+        known, sides = np.ones(grid.shape, bool), []
+        for scan, affine, time in (term.fixed, np.eye(4), -0.5), (term.moving, term.affine, 0.5):
+            voxels = Mapping.forward(affine, exp(velocity.on(grid), time)).voxels(grid, scan.grid)
+            sides.append([sample_linear(channel, voxels, extend=True) for channel in scan.channels])
+            if scan.weight is not None:
+                known &= sample_linear(scan.weight, voxels, extend=True) > 0.5
+        return cls(grid, known, *sides)
+
+
+def _with_patches(term: ImageTerm, samples: _Samples) -> ImageTerm:
+    """With squared differences around the thick patches that disagree, if there are any, and with equal shading."""
+    ours, theirs, grid = samples.fixed[0], samples.moving[0], samples.grid
+    bright = samples.known & (np.minimum(ours, theirs) > 2 * TISSUE)
+    if bright.sum() < 100:
+        return term
+    half = Quadratic.through(grid.to_world(np.argwhere(bright)), np.log(theirs[bright] / ours[bright]) / 2)
+    gain = half.gain_on(grid)
+    inside = samples.known & solid(ours > TISSUE) & solid(theirs > TISSUE)
+    width = _PATCH_WIDTH * np.sqrt(np.argwhere(inside).var(0).sum())
+    # Cut off, so that a small and very bright vessel does not pass for a patch.
+    difference = np.clip((ours * gain - theirs / gain) / np.median(np.sqrt(ours * theirs)[bright]), -1, 1)
+    patches = np.abs(smooth(difference * inside, width)) > _PATCH_DIFFERENCE
+    patches &= smooth(inside, width) > 0.95  # outlines differ by how they were stripped
+    if not patches.any():
+        return term
+    around = np.minimum(20 * smooth(patches, 1.4 * width), 1)
+    gains = half.gain_on(term.fixed.grid), 1 / half.gain_on(term.moving.grid.moved(np.linalg.inv(term.affine)))
+    fixed, moving = (
+        [scan.channels[0] * gain, *scan.channels[1:]]
+        for scan, gain in zip((term.fixed, term.moving), gains, strict=True)
+    )
+    return replace(_with_channels(term, fixed, moving, "lncc"), absolute=Image(_PATCH_PULL * around, grid))
+
+
+def _with_channels(term: ImageTerm, fixed: list[np.ndarray], moving: list[np.ndarray], metric: str) -> ImageTerm:
+    scans: list[Scan] = [
+        replace(scan, channels=tuple(channels)) for scan, channels in ((term.fixed, fixed), (term.moving, moving))
+    ]
+    return replace(term, fixed=scans[0], moving=scans[1], metric=metric)
