@@ -2,7 +2,7 @@
 
 import nibabel as nib
 import numpy as np
-from scipy.ndimage import gaussian_filter
+from scipy.ndimage import binary_fill_holes, gaussian_filter
 from scipy.spatial.transform import Rotation
 
 from imatlas.geometry import Field, Grid
@@ -41,6 +41,23 @@ def brain(shape=SHAPE, affine=None, move=None, labels=False):
     affine = centred(shape) if affine is None else affine
     points = world(shape, affine)
     return nifti(anatomy(move(points) if move else points, labels).reshape(shape), affine)
+
+
+def head(move=None, shape=(48, 54, 52)):
+    """The brain inside a scalp, on a neck."""
+    affine = centred(shape, centre=(0, 0, -4))
+    points = world(shape, affine)
+    points = move(points) if move else points
+    scalp = np.exp(-np.square((np.linalg.norm(points / [17.5, 20.5, 16.5], axis=-1) - 1) * 12))
+    neck = (np.hypot(points[..., 0], points[..., 1] + 4) < 8) & (points[..., 2] < -17)
+    return nifti((anatomy(points) + 100 * scalp + 50 * neck).astype(np.float32), affine)
+
+
+def as_t2(image):
+    """Bright fluid and dark white matter."""
+    values = voxels(image)
+    inside = gaussian_filter(binary_fill_holes(values > 27).astype(float), 0.5)
+    return nifti((inside * np.interp(values, [25, 55, 100], [100, 60, 25])).astype(np.float32), image.affine)
 
 
 def sway(seed, size=1.3):

@@ -1,5 +1,6 @@
 """Folders that a release wrote, from generated data. Every later version must open them: never write them again."""
 
+import json
 import shutil
 from pathlib import Path
 
@@ -49,3 +50,11 @@ def test_a_stored_atlas_serves_every_command(tmp_path):
 def test_a_stored_atlas_of_curves_still_samples(tmp_path):
     assert imatlas.sample(STORED / "curves", tmp_path, n=1).summary["folds"] == 0
     assert (tmp_path / "sample_001.csv").exists()
+
+
+def test_a_stored_atlas_keeps_its_metric_under_the_new_default(tmp_path):
+    atlas, inputs = shutil.copytree(STORED / "atlas", tmp_path / "atlas"), STORED / "inputs"
+    images = sorted((inputs / "images").iterdir())
+    for cohort in images[:4], images, images:
+        imatlas.build(cohort, atlas, labels=inputs / "labels")
+    assert json.loads((atlas / "atlas.json").read_text())["options"]["tuning"]["metric"] == "lncc"

@@ -79,11 +79,11 @@ def build_atlas(
 
 
 def metric_for(folder: Path, asked: Metric) -> Metric:
-    """An atlas from before `auto` was the default keeps the default that it was started with."""
+    """`lncc` was once the default, so the command that started such an atlas may now mean `auto`. It keeps its own."""
     if asked != "auto" or not (folder / RECORD).exists():
         return asked
     tuning = read_record(folder / RECORD, "build").get("options", {}).get("tuning", {})
-    return "lncc" if tuning.get("metric") == "lncc" and "linear_only" not in tuning else asked
+    return "lncc" if tuning.get("metric") == "lncc" else asked
 
 
 def _claim(folder: Path, runner: Runner, options: dict[str, Any], members: list[dict[str, str]]) -> dict[str, Any]:

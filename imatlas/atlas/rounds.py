@@ -78,8 +78,11 @@ def _round(runner: Runner, number: int, levels: Sequence[Level], template: Templ
     centre_file = job.workspace.path(number, "centre")
     if not centre_file.exists():
         affine, box = _centre_affines(runner, matches, template, grids)
-        found = _centre_velocities(runner, number, matches, template.mirror) if levels else None
-        Pose(affine, found and found.velocity).save(centre_file, box=pack(box), residual=found and found.residual)
+        if levels:
+            karcher = _centre_velocities(runner, number, matches, template.mirror)
+            Pose(affine, karcher.velocity).save(centre_file, box=pack(box), residual=karcher.residual)
+        else:
+            Pose(affine).save(centre_file, box=pack(box))
     finest = levels[-1].shrink == 1 if levels else job.tuning.linear_only
     poses = runner.each(f"Round {number}, averaging", steps.resample, number, "pose", number, finest)
     ids = _of_one_contrast([subject.id for subject in runner.subjects], poses, first=number == 1)

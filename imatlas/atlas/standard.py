@@ -34,7 +34,7 @@ def rigid_to_standard(job: Job, template: Scan, centre: np.ndarray, mirror: np.n
     It is the rigid part of an affine match, because a rigid match of two sizes would favour one side.
     """
     standard = load_scan(job.workspace.path("inputs", "standard"))
-    found = align(template.first_channel(), standard, Tuning())
+    found = align(template.only(0), standard, Tuning())
     affine = found.affine @ np.linalg.inv(centre)
     if found.relation.part == "moving":
         pivot = move_points(np.linalg.inv(affine), standard.moments[0])
@@ -49,7 +49,7 @@ def write_standard(job: Job, folder: Path, template: Scan, grid: Grid, source: I
     """A transform folder like a subject's, with the standard image as the moving one."""
     log.info("Registering the template to the standard image")
     image, standard = read_intensities(source), load_scan(job.workspace.path("inputs", "standard"))
-    template, tuning = template.first_channel(), Tuning(job.tuning.preset, linear_only=job.tuning.linear_only)
+    template, tuning = template.only(0), Tuning(job.tuning.preset, linear_only=job.tuning.linear_only)
     with silenced(True):
         match = Problem(template, standard, tuning).solve()
     transform = match.transform(grid, image.grid)

@@ -12,14 +12,14 @@ from ..diffeo.transform import Mapping
 from ..geometry import Field, Grid, Image, move_points
 from ..io.subject import read_subject
 from ..kernels.sampling import sample_cubic, sample_linear
-from ..registration.agreement import Agreement
 from ..registration.domain import Domain, pair_domain
 from ..registration.pair import Alignment, align, deform, image_term
 from ..registration.presets import PAIR_LEVELS
-from ..registration.relation import outline_weight, relate, within_outline
+from ..registration.relation import outline_weight, within_outline
 from ..registration.scan import Scan, match_histograms, prepare
+from ..registration.search import ADVANTAGE
 from ..registration.solver import Level, deformation_cost, solve
-from ..registration.verdict import POOR_LINEAR, Evidence
+from ..registration.verdict import POOR_LINEAR
 from .cohort import Subject
 from .inspection import subject_curves
 from .state import Job, Pose, Template, curve_arrays, load_scan, save_scan, unpack
@@ -65,8 +65,10 @@ def match(job: Job, subject: Subject, out: Path, number: int, levels: Sequence[L
         # A subject that joins late catches up on the rounds that it missed.
         alignment = align(template.scan, scan, job.tuning)
         levels = [*(level for level in PAIR_LEVELS[job.tuning.preset] if level.shrink > levels[0].shrink), *levels]
+    elif pose.relation is None:
+        alignment = Alignment.at(template.scan, scan, pose.affine)
     else:
-        alignment = Alignment(pose.affine, pose.relation or relate(template.scan, scan, pose.affine))
+        alignment = Alignment(pose.affine, pose.relation)
     ours, theirs = template.scan.curves, scan.curves
     shapes = []
     if ours and theirs and set(ours.names) & set(theirs.names):
@@ -81,15 +83,11 @@ def _realigned(job: Job, template: Scan, scan: Scan, pose: Pose | None) -> Align
     """On from the last pose. If that is poor, the first reference may have been to blame, so search again."""
     if pose is None or job.tuning.linear == "none":
         return align(template, scan, job.tuning, None if pose is None else pose.affine)
-
-    def agreement(alignment: Alignment) -> float:
-        evidence = Evidence(template, scan, alignment.relation, Mapping.linear(alignment.affine))
-        return Agreement.of(evidence.overlay(linear=True)).overall
-
     refined = align(template, scan, job.tuning, pose.affine, coarse=True)
-    if agreement(refined) > 1.5 * POOR_LINEAR:
+    if refined.agreement > 1.5 * POOR_LINEAR:
         return refined
-    return max(refined, align(template, scan, job.tuning, thorough=True), key=agreement)
+    searched = align(template, scan, job.tuning, thorough=True)
+    return searched if searched.agreement > ADVANTAGE * refined.agreement else refined
 
 
 def residual(job: Job, subject: Subject, out: Path, number: int, mean: Path) -> None:

@@ -21,7 +21,7 @@ from .solver import LevelTerm
 _PATCH_WIDTH = 1 / 7  # of the anatomy's RMS radius
 _PATCH_DIFFERENCE = 0.5  # of the tissue's usual intensity
 _PATCH_PULL = 3  # times that of `--metric ssd`
-_SAMPLES = 60_000
+_PATCH_SAMPLES, _PALETTE_SAMPLES = 15_000, 60_000
 _BINS_PER_UNIT = 32
 _LEAST_IN_BIN = 20
 _QUANTILES = np.linspace(0.02, 0.98, 13)
@@ -40,7 +40,7 @@ class AlikeTerm:
     def at_level(self, box: Grid, shrink: float, start: Field) -> LevelTerm:
         term = replace(self.images.coarsened(box, shrink), metric="lncc")
         if shrink > 1:
-            term = _with_patches(term, _Samples.of(term, box, start))
+            term = _with_patches(term, _Samples.of(term, box, start, _PATCH_SAMPLES))
         return term.as_they_are(box, shrink, start)
 
 
@@ -57,7 +57,7 @@ class UnlikeTerm:
         term = self.images
         if shrink > 2:
             return replace(term, metric="mi").at_level(box, shrink, start)
-        samples = _Samples.of(term, box, start)
+        samples = _Samples.of(term, box, start, _PALETTE_SAMPLES)
         fixed, moving, weights = [], [], []
         for index, weight in enumerate(term.weights):
             ours, theirs = samples.fixed[index][samples.known], samples.moving[index][samples.known]
@@ -113,8 +113,8 @@ class _Samples:
     moving: list[np.ndarray]
 
     @classmethod
-    def of(cls, term: ImageTerm, box: Grid, velocity: Field) -> "_Samples":
-        grid = box.scaled(max((box.size / _SAMPLES) ** (1 / np.count_nonzero(box.extended)), 1))
+    def of(cls, term: ImageTerm, box: Grid, velocity: Field, count: int) -> "_Samples":
+        grid = box.scaled(max((box.size / count) ** (1 / np.count_nonzero(box.extended)), 1))
         known, sides = np.ones(grid.shape, bool), []
         for scan, affine, time in (term.fixed, np.eye(4), -0.5), (term.moving, term.affine, 0.5):
             voxels = Mapping.forward(affine, exp(velocity.on(grid), time)).voxels(grid, scan.grid)

@@ -11,7 +11,7 @@ from ..kernels.filters import smooth
 from .scan import Scan
 
 _POINTS = 2000
-_FAINT = 0.004  # a slope, for each voxel, that is never more than noise
+_FAINT = 0.008  # a slope, for each voxel, that is never more than noise
 _RIM_SHARE = 0.3  # outlines look alike however they are turned, so the inside has more say
 
 
@@ -79,9 +79,10 @@ def depth(tissue: np.ndarray, width: float) -> np.ndarray:
 def solid(tissue: np.ndarray) -> np.ndarray:
     """The tissue with the dark spaces within it: those that have tissue on both sides along two axes."""
     enclosed = np.zeros(tissue.shape, np.uint8)
-    axes = [axis for axis, size in enumerate(tissue.shape) if size > 1]
-    for axis in axes:
-        behind = np.logical_or.accumulate(tissue, axis)
-        ahead = np.flip(np.logical_or.accumulate(np.flip(tissue, axis), axis), axis)
-        enclosed += behind & ahead
+    for axis, size in enumerate(tissue.shape):
+        if size > 1:
+            position = np.arange(1, size + 1, dtype=np.int16).reshape(-1, *(1,) * (2 - axis))
+            last = (tissue * position).max(axis, keepdims=True)
+            first = size + 1 - (tissue * position[::-1]).max(axis, keepdims=True)
+            enclosed += (position >= first) & (position <= last)
     return enclosed >= 2

@@ -45,7 +45,7 @@ class Comparison:
         self.grid, self.nodes = grid, nodes
         self._scans = term.fixed, term.moving
         self._metric = term.metric
-        self._absolute = term.absolute and term.absolute.on(grid).values * np.float32(_SCALES["ssd"])
+        self._absolute = None if term.absolute is None else term.absolute.on(grid).values * np.float32(_SCALES["ssd"])
         self._shares = np.divide(term.weights, sum(term.weights)) * _SCALES[term.metric]
         self._spans = matching.spans_around(np.ones(grid.shape, bool), 0)
         self._images = np.zeros((2, *grid.shape), np.float32)
@@ -77,6 +77,12 @@ class Comparison:
         if len(masked) == 2:
             self._weight *= self._images[0]
 
+    def overlap(self, views: Sequence[View]) -> float:
+        """`weigh`, and return how much anatomy the scans have in the same known voxels."""
+        self.weigh(views)
+        self._look(0, views)
+        return float((self._images.min(0) * self._weight).sum())
+
     def compare(self, views: Sequence[View]) -> tuple[float, np.ndarray]:
         """The energy, and its gradient by a shift, in voxels, of which each scan takes half.
 
@@ -89,13 +95,6 @@ class Comparison:
             bands = self._planes[channel], self._rows
             matching.add_force(self._images, self._slopes, self._spans, *bands, channel > 0, self._force)
         return energy, apply_bands(self._force, [None, None, None, self._along], self._gradient)
-
-    def energy(self, views: Sequence[View]) -> float:
-        energy = 0.0
-        for channel, share in enumerate(self._shares):
-            self._look(channel, views)
-            energy += share * self._measure()
-        return energy
 
     def _measure(self) -> float:
         arguments = self._images, self._weight, self._spans

@@ -22,6 +22,7 @@ _COARSEST_SIDE = 14  # voxels
 _FINEST_VOXELS = 800_000
 _FINE_VOXELS = 16  # in the anatomy's RMS radius
 _SLAB = 0.25  # its least width over its middle one
+_LEAST_KEPT = 0.5  # of the overlap, after a level
 _FREE_STRETCH = 0.15  # the log of a stretch, against the rough pose's size, that costs nothing
 _STRETCH_COST = 10  # times the match's energy, for the square of the rest
 
@@ -107,8 +108,10 @@ def _refine(comparison: Comparison, start: np.ndarray, kind: Linear, size: float
             value += abs(value) * cost
         return value * scale, slope * scale
 
-    comparison.weigh([View(np.eye(4)), View(start)])
+    overlap = comparison.overlap([View(np.eye(4)), View(start)])
     limits = {"maxfun": evaluations, "maxls": 4, "ftol": 3e-6, "gtol": 1e-7}
     bounds = [(-radius / 2, radius / 2) if generator[:3, :3].any() else (None, None) for generator in basis]
     found = minimize(energy, np.zeros(len(basis)), jac=True, method="L-BFGS-B", bounds=bounds, options=limits)
-    return start @ expm(np.tensordot(found.x, in_world, 1))
+    end = start @ expm(np.tensordot(found.x, in_world, 1))
+    # The weights were held still, which a thin scan can exploit by sliding out of sight.
+    return end if comparison.overlap([View(np.eye(4)), View(end)]) >= _LEAST_KEPT * overlap else start

@@ -7,9 +7,11 @@ import numpy as np
 
 from ..diffeo.transform import Mapping
 from ..geometry import Grid, Image
-from ..kernels.filters import smooth
+from ..geometry.resize import axis_positions
+from ..kernels.filters import Band, apply_bands, gaussian_matrix, smooth
 from ..kernels.sampling import sample_linear
 from .edges import edge_normals, solid
+from .reading import faces
 from .scan import TISSUE, Scan
 
 _VOXELS_PER_RADIUS = 20
@@ -62,7 +64,8 @@ class Overlay:
         radius = min(fixed.radius, moving.radius / magnification)
         spacing = max(radius / _VOXELS_PER_RADIUS, fixed.grid.voxel_size, moving.grid.voxel_size / magnification)
         spacing = max(spacing, fixed.grid.extent / _LONGEST_SIDE)
-        grid = fixed.grid.isotropic(spacing).padded(_MARGIN)
+        grid = fixed.grid.isotropic(spacing)
+        grid = grid.padded(_MARGIN if _is_uncut(fixed) else 1)
         fixed, moving = fixed.coarsened(_BLUR * spacing), moving.coarsened(_BLUR * spacing * magnification)
         under = Layer.of(fixed, Mapping.linear(np.eye(4)), grid)
         if own is not None:
@@ -70,6 +73,16 @@ class Overlay:
             share = np.float32(own[1]) * itself.known
             under = Layer(Image((under.image.values - share * itself.image.values) / (1 - share), grid), under.known)
         return cls(under, Layer.of(moving, mapping, grid), grid, mapping)
+
+    @cached_property
+    def places(self) -> Grid:
+        """Where local figures are given."""
+        return self.grid.scaled(2)
+
+    def around_places(self, values: np.ndarray, window: float) -> np.ndarray:
+        """Gaussian means at the places; `window` is the SD, as a share of the anatomy's radius."""
+        axes = axis_positions(self.grid, self.places)
+        return apply_bands(values, [Band.of(gaussian_matrix(*axis, window * self.radius)) for axis in axes])
 
     @cached_property
     def known(self) -> np.ndarray:
@@ -99,3 +112,8 @@ class Overlay:
     def cosines(self) -> np.ndarray:
         """Near ±1 where both have an edge and those are parallel; negative if their bright sides are opposite."""
         return np.einsum("...k,...k", self.fixed.normals, self.moving.normals)
+
+
+def _is_uncut(scan: Scan) -> bool:
+    """Whether much is known of what lies beyond its grid."""
+    return scan.weight is None or bool(faces(scan.weight).mean() > 0.3)

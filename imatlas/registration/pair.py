@@ -6,11 +6,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..curves.distance import Measure
-from ..diffeo.transform import Transform
+from ..diffeo.transform import Mapping, Transform
 from ..geometry import Field, Grid, Image, Shape, move_points
 from ..options import ShapeMetric, Tuning
+from .agreement import Agreement
 from .contrast import AlikeTerm, UnlikeTerm
 from .intensity import ImageTerm
+from .overlay import Overlay
 from .reading import beyond_scan
 from .relation import Relation, relate
 from .scan import Scan, match_histograms
@@ -25,10 +27,19 @@ PairedShapes = Sequence[tuple[Shape, Shape, ShapeMetric]]
 
 @dataclass(frozen=True, eq=False)
 class Alignment:
-    """What the linear stage finds. `affine` takes fixed points to moving ones."""
+    """What the linear stage finds. `affine` takes fixed points to moving ones.
+
+    `agreement` is that of the pose that it started from, if it was measured.
+    """
 
     affine: np.ndarray
     relation: Relation
+    agreement: float = np.nan
+
+    @classmethod
+    def at(cls, fixed: Scan, moving: Scan, affine: np.ndarray) -> "Alignment":
+        overlay = Overlay.of(fixed, moving, Mapping.linear(affine))
+        return cls(affine, relate(fixed, moving, overlay), Agreement(overlay).overall)
 
 
 def align(
@@ -45,14 +56,13 @@ def align(
     `coarse` is for a template that the subject is part of: at finer levels its own folds would hold it where it is.
     """
     if tuning.linear == "none":
-        affine = np.eye(4) if start is None else start
-        return Alignment(affine, relate(fixed, moving, affine))
+        return Alignment.at(fixed, moving, np.eye(4) if start is None else start)
     from .linear import refine  # scipy.optimize is slow to import
     from .search import find_pose
 
     if start is None:
         start = find_pose(fixed, moving, scaled=tuning.linear != "rigid", thorough=thorough).affine
-    rough = Alignment(start, relate(fixed, moving, start))
+    rough = Alignment.at(fixed, moving, start)
     # Squared differences cannot say how well two poses match where their overlap differs.
     metric = "mi" if tuning.metric == "mi" else "lncc" if rough.relation.contrast == "same" else "unsigned"
     term = replace(_plain_term(fixed, moving, rough, tuning), metric=metric)

@@ -8,8 +8,10 @@ import numpy as np
 from ..diffeo.group import exp
 from ..diffeo.transform import Mapping
 from ..geometry import Image
+from ..geometry.grid import affine_of, log_stretches
 from ..kernels.filters import smooth
 from ..options import Space
+from .agreement import Agreement
 from .domain import pair_domain
 from .edges import solid
 from .intensity import ImageTerm
@@ -54,9 +56,12 @@ class Relation:
         return fixed, moving
 
 
-def relate(fixed: Scan, moving: Scan, affine: np.ndarray) -> Relation:
-    overlay = Overlay.of(fixed, moving, Mapping.linear(affine))
-    relation, polarity = Relation(part=_part(overlay)), _polarity(overlay)
+def relate(fixed: Scan, moving: Scan, overlay: Overlay) -> Relation:
+    """`overlay` is of the two scans, under an affine."""
+    affine, part = overlay.mapping.after, _part(overlay)
+    if part and _differ_in_size(fixed, moving, overlay, part):
+        part = None
+    relation, polarity = Relation(part=part), _polarity(overlay)
     if polarity < _CLEARLY_OTHER:
         return replace(relation, contrast="other")
     if polarity > _CLEARLY_SAME and _tissue_correlation(fixed, moving, overlay) > _SAME:
@@ -64,7 +69,7 @@ def relate(fixed: Scan, moving: Scan, affine: np.ndarray) -> Relation:
     # Edges that meet by chance blur the answer, so bring the right ones together without regard to their sign.
     box = pair_domain(fixed, moving, affine).box
     shrink = max(round(box.size ** (1 / np.count_nonzero(box.extended)) / _TRIAL_SIDE), 1)
-    term = ImageTerm(*relation.confine(fixed.first_channel(), moving.first_channel()), affine, "unsigned", [1])
+    term = ImageTerm(*relation.confine(fixed.only(0), moving.only(0)), affine, "unsigned", [1])
     velocity, _ = solve([term], box, [Level(2 * shrink, 15), Level(shrink, 10)], stiffness=3)
     overlay = Overlay.of(fixed, moving, Mapping.forward(affine, exp(velocity)))
     correlation = min(_tissue_correlation(fixed, moving, overlay), _polarity(overlay))
@@ -110,6 +115,17 @@ def _part(overlay: Overlay) -> Space | None:
     if max(of_fixed, of_moving) < max(_SURPLUS * overlay.shared.sum(), 4 * min(of_fixed, of_moving), 1):
         return None
     return "moving" if of_fixed > of_moving else "fixed"
+
+
+def _differ_in_size(fixed: Scan, moving: Scan, overlay: Overlay, part: Space) -> bool:
+    """Whether the smaller scan is rather the whole anatomy, at a size that the affine was not free to match."""
+    affine = overlay.mapping.after
+    size = moving.radius / fixed.radius / np.exp(log_stretches(affine, overlay.grid).mean())
+    axes = overlay.grid.directions
+    linear = affine[:3, :3] @ axes @ np.diag(np.where(overlay.grid.extended, size, 1)) @ axes.T
+    resized = Mapping.linear(affine_of(linear, moving.moments[0] - linear @ fixed.moments[0]))
+    as_part = Overlay.of(*Relation(part=part).confine(fixed, moving), overlay.mapping)
+    return Agreement(Overlay.of(fixed, moving, resized)).overall > Agreement(as_part).overall
 
 
 def _nearness(scan: Scan) -> Image:

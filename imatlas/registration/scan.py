@@ -35,8 +35,8 @@ class Scan:
     def image(self, channel: int = 0) -> Image:
         return Image(self.channels[channel], self.grid)
 
-    def first_channel(self) -> "Scan":
-        return replace(self, channels=self.channels[:1])
+    def only(self, channel: int) -> "Scan":
+        return self if len(self.channels) == 1 else replace(self, channels=self.channels[channel : channel + 1])
 
     def tissue(self) -> np.ndarray:
         """Where there is known anatomy."""

@@ -16,7 +16,7 @@ _FITTED = 4000  # points
 
 @dataclass(frozen=True, eq=False)
 class Quadratic:
-    """The log of a smooth gain. Away from the points that it was fitted on it keeps to the `limits` that it had there."""
+    """The log of a smooth gain. Everywhere it keeps to the `limits` that it has on the points it was fitted to."""
 
     centre: np.ndarray
     radius: float

@@ -26,8 +26,9 @@ TURNED = 60  # degrees: more than a head is ever tilted
 POOR_LINEAR = 0.19
 _BEYOND_DOUBT = 0.75  # agreement that no deformation of the wrong anatomy reaches
 _WORSENED = 0.8  # of the linear agreement
-_POOR_PLACE, _POOR_PLACE_IF_NOISY = 0.35, 0.15  # of the overall agreement
-_HOLLOW, _POOR_IN_HOLLOW = 0.65, 0.5
+_POOR_PLACE, _POOR_PLACE_IF_NOISY = 0.39, 0.18  # of the overall agreement
+_HOLLOW, _HOLLOW_IF_UNLIKE = 0.65, 0.85  # a tissue may be dark in one contrast only
+_POOR_IN_HOLLOW = 0.5
 _LEAST_OVERLAP = 0.35  # of the smaller scan's tissue
 _MOST_STRETCH = 1.6  # along one axis against another
 _LEAST_MASKED, _LEAST_MASKED_INSIDE = 0.12, 0.25
@@ -77,11 +78,13 @@ class Evidence:
 
 
 def judge(evidence: Evidence, tuning: Tuning, *, from_initial: bool = False) -> Verdict:
-    """The doubt, if there is one, is the most basic: what follows from it is not listed."""
+    """Of the heaviest channel. Only the most basic doubt is given, because the others follow from it."""
+    channel = int(np.argmax(tuning.channel_weights[: len(evidence.fixed.channels)]))
+    evidence = replace(evidence, fixed=evidence.fixed.only(channel), moving=evidence.moving.only(channel))
     before = evidence.overlay(linear=True)
     after = before if tuning.linear_only else evidence.overlay(linear=False)
-    linear = Agreement.of(before)
-    final = linear if tuning.linear_only else Agreement.of(after)
+    linear = Agreement(before)
+    final = linear if tuning.linear_only else Agreement(after)
     poor = linear.overall < POOR_LINEAR and final.overall < _BEYOND_DOUBT
     doubt = (
         _little_overlap(evidence, after, tuning, from_initial)
@@ -185,8 +188,8 @@ def _poor_deformation(linear: Agreement, final: Agreement, overlay: Overlay, rel
             f"Deforming lowered the agreement from {linear.overall:.2f} to {final.overall:.2f}, so the metric may not "
             "suit these scans: use --metric auto, a higher --stiffness, or --linear-only."
         )
-    hollow = hollows(overlay) * overlay.either * (final.local < _POOR_IN_HOLLOW * final.overall)
-    if hollow.max() > _HOLLOW:
+    hollow = hollows(overlay) * (final.local < _POOR_IN_HOLLOW * final.overall)
+    if hollow.max() > (_HOLLOW if relation.contrast == "same" else _HOLLOW_IF_UNLIKE):
         return (
             f"Near {_place(overlay, hollow)} one scan has tissue where the other has none, as with a resection, "
             "a lesion or different stripping: leave that region out with a mask."
@@ -204,6 +207,6 @@ def _poor_deformation(linear: Agreement, final: Agreement, overlay: Overlay, rel
 
 
 def _place(overlay: Overlay, badness: np.ndarray) -> str:
-    point = overlay.grid.to_world(np.array(np.unravel_index(badness.argmax(), badness.shape)))
+    point = overlay.places.to_world(np.array(np.unravel_index(badness.argmax(), badness.shape)))
     decimals = max(-int(np.floor(np.log10(overlay.grid.voxel_size))), 0)
     return f"({', '.join(f'{value:.{decimals}f}' for value in point[: overlay.grid.ndim])}) mm"

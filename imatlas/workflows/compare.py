@@ -57,7 +57,8 @@ def compare(
     check_output_folder(folder, _RECORD)
     if stored.is_linear and not global_size:
         raise InputError(
-            f"{atlas} was built with --linear-only, so it has no local sizes. Build it without that, or give --global-size."
+            f"{atlas} was built with --linear-only, so it has no local sizes. "
+            "Build it without that, or give --global-size."
         )
     cells = read_table(table, ["subject"])
     listed = atlas_ids(cells, stored)

@@ -4,15 +4,24 @@ import argparse
 import json
 from pathlib import Path
 
-from . import comparisons, consistency, curves, kernels, scaling, surfaces
+from . import comparisons, consistency, curves, hard_cases, kernels, release, scaling, surfaces
 from .bench import Bench
 from .statistics import statistics
 from .tables import hardware, markdown, plot_pairs
+from .verdicts import verdicts
 
 PARTS = {
     "pairs": comparisons.pairs,
     "unaligned": comparisons.unaligned,
     "atlases": comparisons.atlases,
+    "skulls": hard_cases.skulls,
+    "contrasts": hard_cases.contrasts,
+    "heads": hard_cases.heads,
+    "fetal": hard_cases.fetal,
+    "ventricles": hard_cases.ventricles,
+    "logarithms": hard_cases.logarithms,
+    "verdicts": verdicts,
+    "release": release.release,
     "inverses": consistency.inverses,
     "references": consistency.references,
     "threads": scaling.threads,

@@ -74,7 +74,7 @@ def good_pairs(half: Half) -> Iterator[Trial]:
         for metric in "ssd", "mi":
             yield Trial(metric, fixed, moving, {"metric": metric})
     fixed, moving = pair("oasis3d", 2, 2)
-    yield Trial("masks", *(holding(image, troubles.anatomy(image)) for image in (fixed, moving)))
+    yield Trial("masks", holding(fixed, troubles.anatomy(fixed)), holding(moving, troubles.anatomy(moving)))
     yield Trial("masked lesion", fixed, troubles.resected(moving), _mask(moving, ~troubles.ball(moving, 0.62)))
     yield Trial("stiff", fixed, moving, {"stiffness": 10, "preset": "fast"})
 

@@ -13,6 +13,10 @@ def correlation(images, weight, spans, slopes):
     return local_correlation(images, weight, spans, WINDOW, FLOOR, slopes)
 
 
+def unsigned_correlation(images, weight, spans, slopes):
+    return local_correlation(images, weight, spans, WINDOW, FLOOR, slopes, signed=False)
+
+
 def scene(shape):
     """Two related images, zero near the edge of the grid, and a weight."""
     random = np.random.default_rng(1)
@@ -44,7 +48,7 @@ def test_local_correlation_matches_the_obvious_formula():
 
 
 @pytest.mark.parametrize("shape", [(18, 19, 26), (1, 40, 42)])
-@pytest.mark.parametrize("metric", [correlation, matching.squared_difference, mutual_information])
+@pytest.mark.parametrize("metric", [correlation, unsigned_correlation, matching.squared_difference, mutual_information])
 @pytest.mark.parametrize("side", [0, 1])
 def test_slopes_match_finite_differences(metric, shape, side):
     images, weight, inner = scene(shape)

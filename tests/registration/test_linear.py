@@ -26,6 +26,8 @@ def found_for(truth, kind, shape=(50, 52, 48), moving_shape=None):
         ("rigid", pose((30, 0, 0), shift=(100, -20, 5))),
         ("rigid", pose((-25, 30, 35))),
         ("rigid", pose((90, 0, 180))),
+        ("rigid", pose((133, -58, 71))),
+        ("affine", pose((-100, 40, 160), 0.55)),
         ("similarity", pose((10, 0, -15), 1.5)),
         ("affine", pose((10, -20, 5), (1.15, 0.9, 1.0), (3, 4, -50))),
     ],

@@ -185,7 +185,9 @@ def test_a_subject_that_is_not_a_brain_is_flagged(cohort, tmp_path):
         : SHAPE[0], : SHAPE[1], : SHAPE[2]
     ]
     stranger = save(tmp_path / "stranger.nii", nifti(blocks.astype(np.float32), centred()))
-    result = imatlas.build([*(cohort / "images").iterdir(), stranger], tmp_path / "atlas", preset="fast")
+    with pytest.warns(imatlas.ResultWarning, match="oubtful"):
+        result = imatlas.build([*(cohort / "images").iterdir(), stranger], tmp_path / "atlas", preset="fast")
+    assert result.summary["doubtful"] == ["stranger"]
     assert result.summary["outliers"] == ["stranger"]
     assert [row["subject"] for row in rows(result.folder) if row["outlier"] == "true"] == ["stranger"]
     assert "Look at: stranger" in (result.folder / "report.html").read_text()
