@@ -10,12 +10,14 @@ import numpy as np
 from ..curves.mean import mean_curves
 from ..diffeo.mean import KarcherMean, karcher_mean, mean_pose
 from ..geometry import Field, Grid, move_points
+from ..progress import log
 from ..registration.presets import ATLAS_ROUNDS, MOST_FINAL_ROUNDS
 from ..registration.relation import Relation
 from ..registration.scan import Scan
 from ..registration.solver import Level
 from . import steps
 from .averaging import average
+from .reference import first_template
 from .runner import Runner
 from .space import template_box, template_lattice
 from .standard import rigid_to_standard
@@ -34,6 +36,8 @@ def run_rounds(
     planned, most = _plan(runner, extending)
     number = workspace.latest_round() or 0
     template = Template.load(workspace.path(number, "template"))
+    if number == 0 and not extending:
+        template = _typical_start(runner, template)
     while number < most and (number < len(planned) or template.history[-1]["change"] > CONVERGED):
         number += 1
         levels = planned[min(number, len(planned)) - 1]
@@ -85,7 +89,7 @@ def _round(runner: Runner, number: int, levels: Sequence[Level], template: Templ
             Pose(affine).save(centre_file, box=pack(box))
     finest = levels[-1].shrink == 1 if levels else job.tuning.linear_only
     poses = runner.each(f"Round {number}, averaging", steps.resample, number, "pose", number, finest)
-    ids = _of_one_contrast([subject.id for subject in runner.subjects], poses, first=number == 1)
+    ids = _of_one_contrast([subject.id for subject in runner.subjects], poses)
     ranges = [load(job.workspace.path("inputs", "scan", id), "ranges")["ranges"] for id in ids]
     stacks = [steps.stack_file(job, number, id) for id in ids]
     box = unpack(load(centre_file, "box")["box"])
@@ -103,12 +107,30 @@ def _round(runner: Runner, number: int, levels: Sequence[Level], template: Templ
     return Template(scan, template.mirror, [*template.history, row])
 
 
-def _of_one_contrast(ids: list[str], poses: list[Path], *, first: bool) -> list[str]:
-    """Those of the template's contrast: a mean of two would show neither. At first, the larger group decides which."""
-    other = [id for id, path in zip(ids, poses, strict=True) if (load_relation(path) or Relation()).contrast == "other"]
-    if len(other) == len(ids) or (first and 2 * len(other) > len(ids)):
-        return other
-    return [id for id in ids if id not in other]
+def _typical_start(runner: Runner, template: Template) -> Template:
+    """The first reference sets the template's contrast and coverage. If most scans differ, one of them does."""
+    workspace = runner.job.workspace
+    path = workspace.path(0, "template")
+    if load(path, "replaced"):
+        return template
+    matches = runner.each("Round 1, linear", steps.match, 1, "match", 1, ())
+    relations = [load_relation(match) or Relation() for match in matches]
+    kinds = [(relation.contrast == "other", relation.part) for relation in relations]
+    commonest = max(kinds, key=lambda kind: (kinds.count(kind), not any(kind)))
+    if not any(commonest):
+        return template
+    alike = [subject for subject, kind in zip(runner.subjects, kinds, strict=True) if kind == commonest]
+    log.info("Most scans differ from the first reference, in contrast or in how much they show.")
+    template = first_template(replace(runner, subjects=alike), None)
+    workspace.discard(1)
+    template.save(path, replaced=True)
+    return template
+
+
+def _of_one_contrast(ids: list[str], poses: list[Path]) -> list[str]:
+    """Those of the template's contrast: a mean of two would show neither."""
+    relations = [load_relation(path) or Relation() for path in poses]
+    return [id for id, relation in zip(ids, relations, strict=True) if relation.contrast != "other"] or ids
 
 
 def _centre_affines(

@@ -79,7 +79,7 @@ def upright(reference: Scan, tuning: Tuning) -> tuple[Scan, np.ndarray]:
     if tuning.linear == "none":
         return reference, mirror
     mirrored = replace(reference, grid=reference.grid.moved(mirror))
-    own_mirror = mirror @ align(reference, mirrored, replace(tuning, linear="rigid"), start=np.eye(4)).affine
+    own_mirror = mirror @ align(reference, mirrored, replace(tuning, linear="rigid")).affine
     normal = np.linalg.eigh(own_mirror[:3, :3] + own_mirror[:3, :3].T)[1][:, 0]
     turn = Rotation.align_vectors([[1, 0, 0]], [normal * np.copysign(1, normal[0])])[0].as_matrix()
     on_plane = (centre + move_points(own_mirror, centre)) / 2

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..diffeo.mean import mean_affine
 from ..geometry import Grid, move_points
-from ..geometry.grid import affine_of, nearest_orthogonal
+from ..geometry.grid import affine_of, nearest_orthogonal, turn_degrees
 from ..io.files import replacing_folder
 from ..io.images import ImageSource, read_intensities, recorded_name
 from ..io.transform_folder import RECORD, write_transform_files
@@ -20,6 +20,8 @@ from ..registration.scan import Scan, prepare
 from ..registration.verdict import Verdict
 from .folder import STANDARD, TEMPLATE
 from .state import Job, load_scan, save_scan
+
+_ASKEW = 8  # degrees
 
 
 def keep_standard(job: Job, image: ImageSource) -> None:
@@ -63,4 +65,8 @@ def write_standard(job: Job, folder: Path, template: Scan, grid: Grid, source: I
     }
     with replacing_folder(folder / STANDARD, RECORD) as staging:
         write_transform_files(staging, transform, warped(image, transform), details)
+    degrees = turn_degrees(transform.affine)
+    if job.averaging.symmetric and degrees > _ASKEW:
+        askew = f"The image lies {degrees:.0f}° from the symmetric template: give an upright one, or no --symmetric."
+        return match.verdict.after([askew])
     return match.verdict

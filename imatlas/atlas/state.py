@@ -59,8 +59,8 @@ class Template:
     def domain(self) -> Domain:
         return Domain(self.scan.grid)
 
-    def save(self, path: Path) -> None:
-        save_scan(path, self.scan, mirror=self.mirror, history=json.dumps(self.history))
+    def save(self, path: Path, **more: Any) -> None:
+        save_scan(path, self.scan, mirror=self.mirror, history=json.dumps(self.history), **more)
 
     @classmethod
     def load(cls, path: Path) -> "Template":

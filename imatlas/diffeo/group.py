@@ -59,7 +59,10 @@ def square_root(deformation: Field, *, tolerance: float = 1e-4, iterations: int 
 
 def log(deformation: Field) -> Field:
     """The velocity whose exp is the deformation, by Arsigny's inverse scaling and squaring."""
-    roots = _halvings(deformation)
+    return _log(deformation, _halvings(deformation))
+
+
+def _log(deformation: Field, roots: int) -> Field:
     for _ in range(roots):
         deformation = square_root(deformation)
     # Half a step backwards undoes the midpoint rule that exp starts with.
@@ -70,10 +73,13 @@ def log(deformation: Field) -> Field:
 def log_of_product(v: Field, w: Field) -> Field:
     """log(exp(v)∘exp(w)), for a `w` that is small beside `v`.
 
-    Sampling loses the finest detail of a real brain's velocity, and `log` returns noise in its place, which would
-    build up from one product to the next. So only the smooth part of the log's departure from v + w is taken.
+    Sampling loses the finest detail of a real brain's velocity, so `log(exp(v))` is a little short of v, and noisy.
+    That would build up from one product to the next. So the log only says how much w changes it, beyond adding w,
+    and only the smooth part of that is taken.
     """
-    departure = log(compose(exp(v), exp(w))) - v - w
+    flowed = exp(v)
+    roots = _halvings(flowed)
+    departure = _log(compose(flowed, exp(w)), roots) - _log(flowed, roots) - w
     return v + w + Field(smooth(departure.steps, _RELIABLE_WIDTH), v.grid)
 
 

@@ -16,6 +16,7 @@ from .presets import PAIR_LEVELS
 from .scan import Scan
 from .verdict import Evidence, Verdict, judge, metric_used, turn_notes
 
+_UNMATCHED = 0.5  # agreement; above it the doubt is local, and no metric would cure it
 _CHOICES = {
     "same": "The scans share a contrast",
     "similar": "The scans' tissues do not look alike",
@@ -54,7 +55,7 @@ class Problem:
         if self.tuning.linear != "none":
             log.info(f"Aligning ({self.tuning.linear})")
         first = self._attempt(align(self.fixed, self.moving, self.tuning, self.initial))
-        for alignment in self._other_means(first.alignment) if first.verdict.doubts else ():
+        for alignment in self._other_means(first.alignment, first.verdict) if first.verdict.doubts else ():
             log.info("The result is doubtful. Trying other means.")
             match = self._attempt(alignment)
             if not match.verdict.doubts:
@@ -82,8 +83,8 @@ class Problem:
             verdict = replace(verdict, notes=turn_notes(alignment.affine))
         return Match(alignment, domain, velocity, verdict)
 
-    def _other_means(self, tried: Alignment) -> Iterator[Alignment]:
-        """Another pose, if a full search finds one; then the other metric, if the choice was close.
+    def _other_means(self, tried: Alignment, verdict: Verdict) -> Iterator[Alignment]:
+        """Another pose, if a full search finds one; then the other metric, if the choice was close or matched little.
 
         The user's choices stand.
         """
@@ -93,5 +94,9 @@ class Problem:
             gaps = np.linalg.norm(move_points(searched.affine, outline) - move_points(tried.affine, outline), axis=1)
             if gaps.mean() > 0.1 * self.moving.radius:
                 yield searched
-        if self.tuning.metric == "auto" and not self.tuning.linear_only and tried.relation.contrast == "similar":
+        if self.tuning.metric != "auto" or self.tuning.linear_only:
+            return
+        if tried.relation.contrast == "similar":
             yield replace(tried, relation=replace(tried.relation, contrast="same"))
+        elif tried.relation.contrast == "same" and verdict.agreement < _UNMATCHED:
+            yield replace(tried, relation=replace(tried.relation, contrast="similar"))

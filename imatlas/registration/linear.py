@@ -16,14 +16,12 @@ from ..geometry.grid import affine_of, log_stretches
 from ..geometry.resize import axis_positions
 from ..options import Linear
 from .intensity import Comparison, ImageTerm, View
-from .scan import Scan
 
 _COARSEST_SIDE = 14  # voxels
 _FINEST_VOXELS = 800_000
 _FINE_VOXELS = 16  # in the anatomy's RMS radius
-_SLAB = 0.25  # its least width over its middle one
 _LEAST_KEPT = 0.5  # of the overlap, after a level
-_FREE_STRETCH = 0.15  # the log of a stretch, against the rough pose's size, that costs nothing
+_FREE_STRETCH = 0.15  # the log of a stretch, against the rough pose's, that costs nothing
 _STRETCH_COST = 10  # times the match's energy, for the square of the rest
 
 
@@ -34,8 +32,9 @@ def refine(term: ImageTerm, kind: Linear, *, coarse: bool = False, fine: bool = 
     """
     box = term.fixed.grid.isotropic()
     shrinks = _shrinks(box)
-    size = float(log_stretches(term.affine, box).mean())
-    thickness = min(_slab_thickness(term.fixed), _slab_thickness(term.moving) / np.exp(size))
+    stretches = log_stretches(term.affine, box)
+    size = float(stretches.mean())
+    thickness = min(term.fixed.slab_thickness, term.moving.slab_thickness / np.exp(size))
     if np.isfinite(thickness) and kind == "affine":
         kind = "similarity"  # a slab cannot show a stretch across itself
     radius = min(term.fixed.radius, term.moving.radius / np.exp(size))
@@ -45,7 +44,7 @@ def refine(term: ImageTerm, kind: Linear, *, coarse: bool = False, fine: bool = 
     ]
     for shrink in shrinks[:1] if coarse else shrinks:
         evaluations = 12 if shrink == shrinks[-1] and len(shrinks) > 1 else 30
-        term = replace(term, affine=_refine(term.comparison(box, shrink), term.affine, kind, size, evaluations))
+        term = replace(term, affine=_refine(term.comparison(box, shrink), term.affine, kind, stretches, evaluations))
     return term.affine
 
 
@@ -73,14 +72,8 @@ def _shrinks(box: Grid) -> list[int]:
     ]
 
 
-def _slab_thickness(scan: Scan) -> float:
-    """In mm, of a volume that is far thinner one way than the others; infinite for any other."""
-    least, middle, _ = np.sqrt(np.maximum(np.linalg.eigvalsh(scan.moments[1]), 0))
-    return float(np.sqrt(12) * least) if least < _SLAB * middle and not scan.grid.is_slice else np.inf
-
-
-def _refine(comparison: Comparison, start: np.ndarray, kind: Linear, size: float, evaluations: int) -> np.ndarray:
-    """`size` is the log of the scale that the stretches should keep near."""
+def _refine(comparison: Comparison, start: np.ndarray, kind: Linear, usual: np.ndarray, evaluations: int) -> np.ndarray:
+    """`usual` is the logs of the stretches that the result should keep near."""
     grid = comparison.grid
     # In this frame a unit of any parameter moves the anatomy by about one voxel.
     radius = grid.size ** (1 / np.count_nonzero(grid.extended)) / 5
@@ -94,7 +87,7 @@ def _refine(comparison: Comparison, start: np.ndarray, kind: Linear, size: float
 
     def implausibility(parameters: np.ndarray) -> float:
         stretches = log_stretches(start @ expm(np.tensordot(parameters, in_world, 1)), grid)
-        return _STRETCH_COST * float(np.square(np.maximum(np.abs(stretches - size) - _FREE_STRETCH, 0)).sum())
+        return _STRETCH_COST * float(np.square(np.maximum(np.abs(stretches - usual) - _FREE_STRETCH, 0)).sum())
 
     def energy(parameters: np.ndarray) -> tuple[float, np.ndarray]:
         half = expm(np.tensordot(parameters / 2, in_world, 1))

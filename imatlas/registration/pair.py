@@ -8,6 +8,7 @@ import numpy as np
 from ..curves.distance import Measure
 from ..diffeo.transform import Mapping, Transform
 from ..geometry import Field, Grid, Image, Shape, move_points
+from ..geometry.grid import affine_of, log_stretches, nearest_orthogonal
 from ..options import ShapeMetric, Tuning
 from .agreement import Agreement
 from .contrast import AlikeTerm, UnlikeTerm
@@ -21,6 +22,8 @@ from .solver import Level, Term, solve
 
 _MATCH_WIDTH = 0.03  # λ_W as a share of the anatomy's length: 5 mm for a human brain
 _CURVE_WEIGHT = 0.1
+_UNLIKE_PROPORTIONS = 1.5
+_LEAST_SLAB_VOXELS = 10  # across a slab, for a level to be of use
 
 PairedShapes = Sequence[tuple[Shape, Shape, ShapeMetric]]
 
@@ -61,12 +64,41 @@ def align(
     from .search import find_pose
 
     if start is None:
-        start = find_pose(fixed, moving, scaled=tuning.linear != "rigid", thorough=thorough).affine
-    rough = Alignment.at(fixed, moving, start)
+        found = find_pose(fixed, moving, scaled=tuning.linear != "rigid", thorough=thorough)
+        rough = Alignment.at(fixed, moving, found.affine)
+        rough = _or_stretched(fixed, moving, rough) if tuning.linear == "affine" else rough
+    else:
+        rough = Alignment.at(fixed, moving, start)
     # Squared differences cannot say how well two poses match where their overlap differs.
     metric = "mi" if tuning.metric == "mi" else "lncc" if rough.relation.contrast == "same" else "unsigned"
     term = replace(_plain_term(fixed, moving, rough, tuning), metric=metric)
     return replace(rough, affine=refine(term, tuning.linear, coarse=coarse, fine=rough.relation != Relation()))
+
+
+def _or_stretched(fixed: Scan, moving: Scan, found: Alignment) -> Alignment:
+    """The search knows no stretch. Where the outlines' proportions differ, as by a wrong voxel size, try that."""
+    if np.isfinite(min(fixed.slab_thickness, moving.slab_thickness)):
+        return found
+    best = found
+    turns = [nearest_orthogonal(found.affine[:3, :3])]
+    if not fixed.grid.is_slice or np.allclose(fixed.grid.directions[:, 0], moving.grid.directions[:, 0]):
+        turns.append(np.eye(3))
+    for turn in turns:
+        linear = _spread(moving) @ turn @ np.linalg.inv(_spread(fixed))
+        affine = affine_of(linear, moving.moments[0] - linear @ fixed.moments[0])
+        if np.ptp(log_stretches(affine, fixed.grid.isotropic())) > np.log(_UNLIKE_PROPORTIONS):
+            agreement = Agreement(Overlay.of(fixed, moving, Mapping.linear(affine))).overall
+            if agreement > max(1.1 * best.agreement, 0.15):
+                best = Alignment.at(fixed, moving, affine)
+    return best
+
+
+def _spread(scan: Scan) -> np.ndarray:
+    """The square root of the tissue's covariance; across a slice, 1."""
+    variances, axes = np.linalg.eigh(scan.moments[1])
+    lengths = np.sqrt(np.maximum(variances, scan.grid.voxel_size**2 / 12))
+    lengths[0] = 1 if scan.grid.is_slice else lengths[0]
+    return np.asarray((axes * lengths) @ axes.T)
 
 
 def image_term(fixed: Scan, moving: Scan, alignment: Alignment, tuning: Tuning) -> Term:
@@ -91,6 +123,8 @@ def deform(
     """The velocity in `box`. With a `direction` in moving space, points move only along that."""
     if tuning.linear_only:
         return Field.zero(box.scaled(4))
+    thickness = min(fixed.slab_thickness, moving.slab_thickness) / box.voxel_size
+    levels = [level for level in levels if level.shrink * _LEAST_SLAB_VOXELS <= thickness] or levels[-1:]
     terms = [image_term(fixed, moving, alignment, tuning), *_shape_terms(shapes, alignment.affine, box, tuning)]
     if direction is not None:
         direction = np.linalg.solve(alignment.affine[:3, :3], direction)
@@ -103,7 +137,7 @@ def _plain_term(fixed: Scan, moving: Scan, alignment: Alignment, tuning: Tuning)
     moving, weights = replace(moving, channels=moving.channels[:count]), tuning.channel_weights[:count]
     if tuning.match_histograms:
         moving = match_histograms(moving, fixed)
-    scans = alignment.relation.comparable(fixed, moving, alignment.affine)
+    scans = alignment.relation.comparable(fixed.without_cut_faces(), moving.without_cut_faces(), alignment.affine)
     return ImageTerm(*scans, alignment.affine, tuning.metric, weights if any(weights) else (1.0,))
 
 

@@ -40,28 +40,37 @@ def read_scan(values: np.ndarray, known: np.ndarray) -> Reading:
     values = _without_spikes(values, known)
     known = _without_extremes(values, known)
     values = _without_padding(values, known)
-    values = _without_noisy_air(values, known)
+    values, known = _without_noisy_air(values, known)
     sample = known_sample(values, known)
     darkest, brightest = _extent(sample)
     span = brightest - darkest
     rim = _rim(values, known)
     level = _commonest(rim)
     on_level = np.mean(np.abs(rim - level) <= _PLATEAU * span)
-    height = (level - darkest) / span
-    if height < 0.25 and on_level > 0.25:
-        bright = bright_end(sample, level)
+    height, margin = (level - darkest) / span, 0.1 * (brightest - level)
+    mostly_above = np.mean(sample < level - margin) < 0.25 * np.mean(sample > level + margin)
+    # Soft tissue can hold the faces of a CT, but not at exactly 0, as the background of an MRI does.
+    is_crop_of_ct = _is_air(darkest) and level != 0
+    if (height < 0.25 and on_level > 0.25) or (mostly_above and on_level > 0.6 and not is_crop_of_ct):
+        bright = bright_end(np.maximum(sample, level - margin), level)
         # In a magnitude image the air's level is only that of its noise.
         beyond = 0.0 if 0 <= level < 0.15 * bright else level
         return Reading(values, known, level, bright, beyond)
-    if height > 0.85 and on_level > 0.6:
+    if is_crop_of_ct:
+        return Reading(values, known, darkest, bright_end(sample, darkest), darkest)
+    # Tissue reaches the faces of a crop, so a background that is not dark must hold nearly all of them.
+    if height > 0.85 and on_level > 0.75 and (sample != darkest)[sample != level].any():
         return Reading(values, known, level, -bright_end(-sample, -level), level)
-    if np.mean(rim == level) > 0.5:
+    if height <= 0.85 and np.mean(rim == level) > (0.85 if level else 0.5):
         # A background within the anatomy's range, as after taking z-scores inside a mask.
         darkest = _extent(sample[sample != level])[0] - 0.1 * span
         values = np.where(values == level, darkest, values)
         return Reading(values, known, darkest, bright_end(known_sample(values, known), darkest), level)
-    beyond = darkest if _HOUNSFIELD_AIR[0] < darkest < _HOUNSFIELD_AIR[1] else 0.0
-    return Reading(values, known, darkest, bright_end(sample, darkest), beyond)
+    return Reading(values, known, darkest, bright_end(sample, darkest), 0.0)
+
+
+def _is_air(value: float) -> bool:
+    return _HOUNSFIELD_AIR[0] < value < _HOUNSFIELD_AIR[1]
 
 
 def beyond_scan(values: np.ndarray) -> float:
@@ -223,19 +232,22 @@ def _without_padding(values: np.ndarray, known: np.ndarray) -> np.ndarray:
     # Skin around a skull looks the same, but a field of view is a box, or a cylinder that reaches the faces.
     box = view[bounding_box(view)]
     is_view = box.mean() > 0.9 or (box.mean() > 0.7 and box.size > 0.85 * view.size)
-    if is_view or _HOUNSFIELD_AIR[0] < air < _HOUNSFIELD_AIR[1]:
+    if is_view or _is_air(air):
         return np.where(values < air - _PLATEAU * span, air, values)
     return values
 
 
-def _without_noisy_air(values: np.ndarray, known: np.ndarray) -> np.ndarray:
-    """Air that is grey noise, as in MP2RAGE and other ratio images, becomes the darkest value."""
+def _without_noisy_air(values: np.ndarray, known: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Air that is grey noise, as in MP2RAGE and other ratio images, becomes the darkest value.
+
+    Where exactly it meets the anatomy cannot be told, so a thin shell there is no longer known.
+    """
     darkest, brightest = _extent(known_sample(values, known))
     small, seen = thinned(values), thinned(known)
     view = bounding_box(seen & (small != _commonest(_rim(values, known))))
     rim = faces(np.where(seen, small, darkest)[view]).astype(float)
     if rim.size < 50 or np.median(np.abs(np.diff(rim))) < _NOISY_AIR * (brightest - darkest):
-        return values
+        return values, known
     scaled = (np.where(known, values - np.float64(darkest), 0) / (brightest - darkest)).astype(np.float32)
     width = 1.2 if min(values.shape) > 1 else 2.0
     around = neighbours(scaled, 1)
@@ -243,13 +255,16 @@ def _without_noisy_air(values: np.ndarray, known: np.ndarray) -> np.ndarray:
     bends = np.abs(around[::2] + around[1::2] - 2 * scaled)
     roughness = np.min([smooth(bend, width) for bend in bends], axis=0)
     of_air = np.median(faces(thinned(roughness)[view]))
-    noisy = roughness > 0.55 * of_air
-    grey = np.median(faces(thinned(scaled)[view]))
-    noisy &= np.abs(smooth(scaled, width) - grey) < 0.3
-    quiet = ~noisy & (scaled > 0.1)
-    on_faces = faces(thinned(noisy)[view]).mean()
-    if on_faces < 0.6 or quiet.mean() < 0.01 or _coherence(thinned(scaled), thinned(noisy)) > 0.4:
-        return values
-    if np.median(roughness[quiet]) > 0.5 * of_air:
-        return values
-    return np.where(smooth(noisy, width) > 0.5, darkest, values)
+    on_faces = faces(thinned(scaled)[view])
+    off_grey = np.abs(smooth(scaled, width) - np.mean(on_faces))
+    could_be = (roughness > 0.55 * of_air) & (off_grey < 0.3)
+    if np.median(on_faces) < 0.15 or _coherence(thinned(scaled), thinned(could_be)) > 0.6:
+        return values, known
+    # Coarse cortex can be as rough as the air. What is surely air also has its mean, and is thick.
+    surely = smooth(could_be & (off_grey < 0.5 * on_faces.std()), 1.5 * width) > 0.7
+    noisy = could_be & (smooth(surely, 1.5 * width) > 0.1)
+    if faces(thinned(noisy)[view]).mean() < 0.6 or np.mean(smooth(noisy, width) < 0.05) < 0.005:
+        return values, known
+    air = smooth(noisy, width) > 0.5
+    shell = air & (smooth(~air, width) > 0.06)
+    return np.where(air, darkest, values), known & ~shell

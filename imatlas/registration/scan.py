@@ -16,6 +16,7 @@ from .shading import evened, n4_corrected
 TISSUE = 0.1  # scaled intensities above this are anatomy
 EMPTY = 0.02  # and those below this may be cropped away
 _BRIGHTEST = 2
+_SLAB = 0.25  # its least width over its middle one
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,6 +66,19 @@ class Scan:
     def radius(self) -> float:
         """The tissue's RMS distance from its centre, in mm: the scale of the anatomy."""
         return float(np.sqrt(np.trace(self.moments[1]) + self.grid.voxel_size**2))
+
+    @property
+    def slab_thickness(self) -> float:
+        """In mm, of a volume that is far thinner one way than the others; infinite for any other."""
+        least, middle, _ = np.sqrt(np.maximum(np.linalg.eigvalsh(self.moments[1]), 0))
+        return float(np.sqrt(12) * least) if least < _SLAB * middle and not self.grid.is_slice else np.inf
+
+    def without_cut_faces(self) -> "Scan":
+        """A window that reaches past a face sees made-up values, and in a slab most do. They lose their say."""
+        if self.weight is None or np.isinf(self.slab_thickness):
+            return self
+        depth = smooth(self.weight, 1.3)
+        return replace(self, weight=np.clip(20 * depth / depth[self.tissue()].max() - 19, 0, 1))
 
     def coarsened(self, spacing: float) -> "Scan":
         images = [Image(channel, self.grid).coarsened(spacing) for channel in self.channels]

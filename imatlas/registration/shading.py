@@ -9,7 +9,7 @@ from ..geometry.resize import resize
 from .reading import neighbours, thinned, thinning_step
 
 _SIGNAL = 0.04  # scaled intensities below this say nothing about shading
-_MILD, _STRONG = np.log(1.8), np.log(2.4)  # between the anatomy's dim and bright ends
+_MILD, _STRONG = np.log(1.8), np.log(2.2)  # between the anatomy's dim and bright ends
 _MOST_GAIN = 3
 _FITTED = 4000  # points
 
@@ -81,7 +81,7 @@ def _flat_tissue(values: np.ndarray) -> np.ndarray:
     around = neighbours(values, thinning_step(values))
     unevenness = np.abs(around - small).max(0) / np.maximum(small, _SIGNAL)
     bright = small > 0.3
-    return (small > _SIGNAL) & (unevenness <= (np.quantile(unevenness[bright], 0.4) if bright.any() else -1))
+    return (small > _SIGNAL) & (unevenness <= (max(np.quantile(unevenness[bright], 0.4), 0.05) if bright.any() else -1))
 
 
 def _shading(logs: np.ndarray, signal: np.ndarray) -> Quadratic:

@@ -25,12 +25,13 @@ TURNED = 60  # degrees: more than a head is ever tilted
 # A deformation can make wrong anatomy agree, but an affine cannot, so that is asked first.
 POOR_LINEAR = 0.19
 _BEYOND_DOUBT = 0.75  # agreement that no deformation of the wrong anatomy reaches
+_POOR_DEFORMED, _STIFF = 0.4, 5  # unless the user has asked for this stiffness
 _WORSENED = 0.8  # of the linear agreement
 _POOR_PLACE, _POOR_PLACE_IF_NOISY = 0.39, 0.18  # of the overall agreement
 _HOLLOW, _HOLLOW_IF_UNLIKE = 0.65, 0.85  # a tissue may be dark in one contrast only
 _POOR_IN_HOLLOW = 0.5
 _LEAST_OVERLAP = 0.35  # of the smaller scan's tissue
-_MOST_STRETCH = 1.6  # along one axis against another
+_MOST_STRETCH, _SUSPECT_STRETCH = 1.6, 1.4  # along one axis against another
 _LEAST_MASKED, _LEAST_MASKED_INSIDE = 0.12, 0.25
 
 
@@ -86,13 +87,14 @@ def judge(evidence: Evidence, tuning: Tuning, *, from_initial: bool = False) -> 
     linear = Agreement(before)
     final = linear if tuning.linear_only else Agreement(after)
     poor = linear.overall < POOR_LINEAR and final.overall < _BEYOND_DOUBT
-    doubt = (
-        _little_overlap(evidence, after, tuning, from_initial)
-        or (_poor_match(final.overall, tuning, from_initial) if poor else None)
-        or _wrong_metric(evidence.relation, tuning)
-        or _implausible_affine(evidence)
-        or (None if tuning.linear_only else _poor_deformation(linear, final, after, evidence.relation))
-    )
+    supple = not tuning.linear_only and tuning.stiffness < _STIFF
+    poor = poor or (supple and final.overall < _POOR_DEFORMED)
+    mismatch = _poor_match(tuning, from_initial) if poor else _wrong_metric(evidence.relation, tuning)
+    if not (mismatch or tuning.linear_only):
+        mismatch = _poor_deformation(linear, final, after, evidence.relation)
+    # The linear stage resists a stretch, so a large one that still leaves a mismatch is likely its cause.
+    stretch = _implausible_affine(evidence, _SUSPECT_STRETCH if mismatch and not poor else _MOST_STRETCH)
+    doubt = _little_overlap(evidence, after, tuning, from_initial) or (mismatch if poor else stretch or mismatch)
     contrast = evidence.relation.contrast
     return Verdict((doubt,) if doubt else (), (), final.overall, contrast, metric_used(tuning, contrast))
 
@@ -156,14 +158,14 @@ def _little_overlap(evidence: Evidence, overlay: Overlay, tuning: Tuning, from_i
     return f"The scans have little anatomy in common: {remedy}."
 
 
-def _poor_match(agreement: float, tuning: Tuning, from_initial: bool) -> str:
+def _poor_match(tuning: Tuning, from_initial: bool) -> str:
     remedy = _pose_remedy(tuning, from_initial) or (
         "one may be another organ or view, damaged, or in a pose that was not found; "
         "check the files, or give the pose with `register --initial`"
     )
     if tuning.linear == "rigid" and not from_initial:
         remedy += ", and if they differ in size use --linear affine"
-    return f"The scans' anatomy does not correspond (agreement {agreement:.2f}): {remedy}."
+    return f"The scans' anatomy does not correspond: {remedy}."
 
 
 def _wrong_metric(relation: Relation, tuning: Tuning) -> str | None:
@@ -172,9 +174,9 @@ def _wrong_metric(relation: Relation, tuning: Tuning) -> str | None:
     return f"The scans have different contrasts, which --metric {tuning.metric} cannot match: use --metric auto."
 
 
-def _implausible_affine(evidence: Evidence) -> str | None:
+def _implausible_affine(evidence: Evidence, limit: float) -> str | None:
     stretch = np.exp(np.ptp(log_stretches(evidence.mapping.after, evidence.fixed.grid.isotropic())))
-    if stretch < _MOST_STRETCH:
+    if stretch < limit:
         return None
     return (
         f"The affine stretches one axis {stretch:.1f} times as much as another: "

@@ -56,6 +56,8 @@ def apply(
         raise InputError(f"Labels cannot be interpolated as {interpolation}. Leave out one of the two options.")
     if labels and fill is not None and not float(fill).is_integer():
         raise InputError(f"fill is {fill}, and labels are whole numbers. Give a whole number.")
+    if fill is not None and np.isfinite(fill) and abs(fill) > np.finfo(np.float32).max.item():
+        raise InputError(f"fill is {fill}, which is too large for float32 voxels. Give a smaller number, or inf.")
     path = None if output is None else Path(output)
     with running(threads, quiet):
         route = Route.open(transform, to, from_)

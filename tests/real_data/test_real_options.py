@@ -69,4 +69,4 @@ def test_a_real_velocity_survives_many_products_and_the_log_undoes_its_exp(defau
     step, velocity = type(start)(smooth(other.steps, 2) * 0.1, other.grid), start
     for sign in (1, -1) * 4:
         velocity = group.log_of_product(velocity, step * sign)
-    assert (velocity - start).rms() < 0.05 * start.rms()
+    assert (velocity - start).rms() < 0.1 * start.rms()

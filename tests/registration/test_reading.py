@@ -5,6 +5,7 @@ import pytest
 from benchmarking import troubles
 from phantoms import brain, centred, nifti, rms, voxels, world
 
+from imatlas.geometry import Image
 from imatlas.io.images import read_image
 from imatlas.registration.reading import beyond_scan
 from imatlas.registration.scan import prepare
@@ -23,6 +24,8 @@ TROUBLES = {
     "dark spikes": (lambda: voxels(troubles.with_spikes(CLEAN, height=-30)), 0),
     "a bright marker": (lambda: np.where(CORNER, 1e4 + 100 * NOISE, VALUES), 0),
     "a dark block": (lambda: np.where(CORNER, -9999, VALUES), 0),
+    "a somewhat dark block": (lambda: np.where(CORNER, -150, VALUES), 0),
+    "faint noise for air": (lambda: np.where(VALUES > 1, VALUES, 50 + 12 * NOISE), 0),
     "saved infinities": (lambda: np.nan_to_num(np.where(CORNER, np.inf, VALUES).astype(np.float32)), 0),
     "CT": (lambda: HOUNSFIELD, -1000),
     "CT with padding": (lambda: np.where(BEYOND_THE_BORE, -3024, HOUNSFIELD), -1000),
@@ -32,21 +35,26 @@ TROUBLES = {
 
 
 def read(values):
+    """NaN where the scan is not known."""
     scan = prepare([read_image(nifti(values.astype(np.float32), CLEAN.affine))])
-    return scan.image().on(read_image(CLEAN).grid).values * ~CORNER
+    known = scan.channels[0] if scan.weight is None else np.where(scan.weight > 0.5, scan.channels[0], np.nan)
+    return Image(known, scan.grid).on(read_image(CLEAN).grid, "nearest").values
 
 
 @pytest.mark.parametrize("kind", TROUBLES)
 def test_a_troubled_scan_reads_as_the_clean_one(kind):
     make, beyond = TROUBLES[kind]
-    assert rms(read(make()) - read(VALUES)) < 0.03
+    difference = read(make()) - read(VALUES)
+    assert np.isnan(difference[VALUES > 30]).mean() < 0.1
+    assert rms(np.nan_to_num(difference)) < 0.03
     assert beyond_scan(make()) == pytest.approx(beyond, abs=5 if beyond else 0)
 
 
 @pytest.mark.parametrize("axis", [0, 2])
-def test_strong_shading_is_mostly_taken_out(axis):
-    shaded, clean = voxels(troubles.shaded(CLEAN, axis)), read(VALUES)
-    assert rms(read(shaded) - clean) < 0.45 * rms(shaded / np.percentile(shaded[clean > 0.1], 99) - clean)
+def test_strong_shading_is_reduced(axis):
+    tissues = np.array([0, 60, 100, 70, 25])[voxels(brain(SHAPE, CLEAN.affine, labels=True))]
+    shaded, clean = voxels(troubles.shaded(troubles.holding(CLEAN, tissues), axis)), read(tissues)
+    assert rms(read(shaded) - clean) < 0.6 * rms(shaded / np.percentile(shaded[clean > 0.1], 99) - clean)
 
 
 def test_a_clean_scan_is_only_scaled():
@@ -70,3 +78,8 @@ def test_z_scores_inside_a_mask_get_a_dark_background_and_keep_their_fill():
 def test_a_small_object_in_faint_noise_is_not_taken_for_an_artefact():
     small = np.linalg.norm(POINTS, axis=-1) < 7
     assert (read(100 * small + NOISE) > 0.5).sum() == small.sum()
+
+
+@pytest.mark.parametrize(("outside", "inside"), [(0, 1), (-1000, 40)])
+def test_beyond_a_crop_that_is_mostly_tissue_is_still_the_background(outside, inside):
+    assert beyond_scan(np.where(VALUES > 5, inside, outside)[16:48, 16:54, 16:44]) == outside

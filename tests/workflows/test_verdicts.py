@@ -59,7 +59,7 @@ def test_a_wrong_initial_transform_is_kept_and_blamed(tmp_path):
 
 
 def test_a_second_attempt_cures_a_wrong_first_pose(tmp_path, monkeypatch, capsys):
-    find_pose, wrong = search.find_pose, search.Found(centred((1, 1, 1), 1, (90, 0, 90), (0, 16, 9)), 1)
+    find_pose, wrong = search.find_pose, search.Found(centred((1, 1, 1), 1, (0, 0, 180), (0, 19, 12)), 1)
     monkeypatch.setattr(
         search, "find_pose", lambda *scans, **how: find_pose(*scans, **how) if how["thorough"] else wrong
     )
@@ -80,7 +80,7 @@ def test_the_command_warns_even_when_quiet_and_strict_exits_with_3(tmp_path, fla
     assert "<b>" not in (tmp_path / "out" / "report.html").read_text()
 
 
-@pytest.mark.filterwarnings("ignore::imatlas.errors.ResultWarning")
+@pytest.mark.filterwarnings("ignore::imatlas.errors.ResultWarning", "ignore:.*has no row for")
 def test_an_atlas_s_doubtful_subject_is_named_by_everything_that_uses_it(cohort, tmp_path):
     images, atlas = [*sorted((cohort / "images").iterdir()), save(tmp_path / "odd.nii", STRANGER)], tmp_path / "atlas"
     for _ in "built", "found finished":
