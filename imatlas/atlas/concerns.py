@@ -60,7 +60,7 @@ def _divergence(rounds: list[dict[str, Any]]) -> list[str]:
             "template may be biased. Use --logarithm bch, or a higher --stiffness."
         ]
     changes = [row["change"] for row in rounds if row["stage"] == last["stage"]]
-    if len(changes) > 2 and changes[-1] > max(2 * CONVERGED, changes[-2]):
+    if len(changes) > 2 and changes[-1] > max(2 * CONVERGED, 1.1 * changes[-2]):
         return [
             f"The template is not converging: its last round changed it by {changes[-1]:.1%}, more than the one "
             "before. Look for subjects that do not belong, or use a higher --stiffness or less --sharpen."

@@ -28,23 +28,24 @@ class Job:
 class Pose:
     """Template to subject: the affine, after the flow of the velocity if there is one yet.
 
-    `relation` is between the template and the subject, once it has been found.
+    `relation` and `agreement` are those of its `Alignment` to the template, once that has been found.
     """
 
     affine: np.ndarray
     velocity: Field | None = None
     relation: Relation | None = None
+    agreement: float = np.nan
 
     def save(self, path: Path, **more: Any) -> None:
         field = {} if self.velocity is None else {"steps": self.velocity.steps, "grid": pack(self.velocity.grid)}
         relation = self.relation and json.dumps(asdict(self.relation))
-        save(path, affine=self.affine, relation=relation, **field, **more)
+        save(path, affine=self.affine, relation=relation, agreement=self.agreement, **field, **more)
 
     @classmethod
     def load(cls, path: Path) -> "Pose":
-        saved = load(path, "affine", "steps", "grid")
+        saved = load(path, "affine", "steps", "grid", "agreement")
         velocity = Field(saved["steps"], unpack(saved["grid"])) if "steps" in saved else None
-        return cls(saved["affine"], velocity, load_relation(path))
+        return cls(saved["affine"], velocity, load_relation(path), float(saved.get("agreement", np.nan)))
 
 
 @dataclass(frozen=True)

@@ -13,9 +13,9 @@ from ..geometry import Field, Grid, Image, move_points
 from ..io.subject import read_subject
 from ..kernels.sampling import sample_cubic, sample_linear
 from ..registration.domain import Domain, pair_domain
-from ..registration.pair import Alignment, align, deform, image_term
+from ..registration.pair import Alignment, align, deform, image_term, refined
 from ..registration.presets import PAIR_LEVELS
-from ..registration.relation import outline_weight, within_outline
+from ..registration.relation import Relation, outline_weight, within_outline
 from ..registration.scan import Scan, match_histograms, prepare
 from ..registration.search import ADVANTAGE
 from ..registration.solver import Level, deformation_cost, solve
@@ -59,7 +59,7 @@ def match(job: Job, subject: Subject, out: Path, number: int, levels: Sequence[L
     pose = Pose.load(earlier) if earlier.exists() else None
     if not levels:
         alignment = _realigned(job, template.scan, scan, pose)
-        Pose(alignment.affine, None, alignment.relation).save(out, realigned=True)
+        Pose(alignment.affine, None, alignment.relation, alignment.agreement).save(out, realigned=True)
         return
     if pose is None:
         # A subject that joins late catches up on the rounds that it missed.
@@ -83,11 +83,14 @@ def _realigned(job: Job, template: Scan, scan: Scan, pose: Pose | None) -> Align
     """On from the last pose. If that is poor, the first reference may have been to blame, so search again."""
     if pose is None or job.tuning.linear == "none":
         return align(template, scan, job.tuning, None if pose is None else pose.affine)
-    refined = align(template, scan, job.tuning, pose.affine, coarse=True)
-    if refined.agreement > 1.5 * POOR_LINEAR:
-        return refined
-    searched = align(template, scan, job.tuning, thorough=True)
-    return searched if searched.agreement > ADVANTAGE * refined.agreement else refined
+    rough = Alignment(pose.affine, pose.relation or Relation(), pose.agreement)
+    if rough.relation != Relation() or not rough.agreement > POOR_LINEAR:
+        rough = Alignment.at(template, scan, pose.affine)
+        if rough.agreement < 1.5 * POOR_LINEAR:
+            searched = align(template, scan, job.tuning, thorough=True)
+            if searched.agreement > ADVANTAGE * rough.agreement:
+                return searched
+    return refined(template, scan, rough, job.tuning, coarse=True)
 
 
 def residual(job: Job, subject: Subject, out: Path, number: int, mean: Path) -> None:

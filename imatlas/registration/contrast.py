@@ -130,14 +130,21 @@ def _with_patches(term: ImageTerm, samples: _Samples) -> ImageTerm:
     bright = samples.known & (np.minimum(ours, theirs) > 2 * TISSUE)
     if bright.sum() < 100:
         return term
-    half = Quadratic.through(grid.to_world(np.argwhere(bright)), np.log(theirs[bright] / ours[bright]) / 2)
-    gain = half.gain_on(grid)
     inside = samples.known & solid(ours > TISSUE) & solid(theirs > TISSUE)
     width = _PATCH_WIDTH * np.sqrt(np.argwhere(inside).var(0).sum())
-    # Cut off, so that a small and very bright vessel does not pass for a patch.
-    difference = np.clip((ours * gain - theirs / gain) / np.median(np.sqrt(ours * theirs)[bright]), -1, 1)
-    patches = np.abs(smooth(difference * inside, width)) > _PATCH_DIFFERENCE
-    patches &= smooth(inside, width) > 0.95  # outlines differ by how they were stripped
+    # Outlines differ by how they were stripped.
+    deep = smooth(inside, width) > 0.95
+    usual = np.median(np.sqrt(ours * theirs)[bright])
+
+    def disagreement(gain: np.ndarray) -> np.ndarray:
+        # Cut off, so that a small and very bright vessel does not pass for a patch.
+        return np.abs(smooth(np.clip((ours * gain - theirs / gain) / usual, -1, 1) * inside, width)) * deep
+
+    logs = np.log(theirs[bright] / ours[bright]) / 2
+    if disagreement(np.exp(np.median(logs))).max() < 0.8 * _PATCH_DIFFERENCE:
+        return term
+    half = Quadratic.through(grid.to_world(np.argwhere(bright)), logs)
+    patches = disagreement(half.gain_on(grid)) > _PATCH_DIFFERENCE
     if not patches.any():
         return term
     around = np.minimum(20 * smooth(patches, 1.4 * width), 1)

@@ -51,16 +51,11 @@ def align(
     tuning: Tuning,
     start: np.ndarray | None = None,
     *,
-    coarse: bool = False,
     thorough: bool = False,
 ) -> Alignment:
-    """The linear stage. It searches for the pose unless it is given a `start`; see `find_pose` for `thorough`.
-
-    `coarse` is for a template that the subject is part of: at finer levels its own folds would hold it where it is.
-    """
+    """The linear stage. It searches for the pose unless it is given a `start`; see `find_pose` for `thorough`."""
     if tuning.linear == "none":
         return Alignment.at(fixed, moving, np.eye(4) if start is None else start)
-    from .linear import refine  # scipy.optimize is slow to import
     from .search import find_pose
 
     if start is None:
@@ -69,6 +64,13 @@ def align(
         rough = _or_stretched(fixed, moving, rough) if tuning.linear == "affine" else rough
     else:
         rough = Alignment.at(fixed, moving, start)
+    return refined(fixed, moving, rough, tuning)
+
+
+def refined(fixed: Scan, moving: Scan, rough: Alignment, tuning: Tuning, *, coarse: bool = False) -> Alignment:
+    """`coarse` is for a template that the subject is part of: at finer levels its own folds would hold it in place."""
+    from .linear import refine  # scipy.optimize is slow to import
+
     # Squared differences cannot say how well two poses match where their overlap differs.
     metric = "mi" if tuning.metric == "mi" else "lncc" if rough.relation.contrast == "same" else "unsigned"
     term = replace(_plain_term(fixed, moving, rough, tuning), metric=metric)

@@ -70,8 +70,10 @@ class Scan:
     @property
     def slab_thickness(self) -> float:
         """In mm, of a volume that is far thinner one way than the others; infinite for any other."""
+        if self.grid.is_slice:
+            return np.inf
         least, middle, _ = np.sqrt(np.maximum(np.linalg.eigvalsh(self.moments[1]), 0))
-        return float(np.sqrt(12) * least) if least < _SLAB * middle and not self.grid.is_slice else np.inf
+        return float(np.sqrt(12) * least) if least < _SLAB * middle else np.inf
 
     def without_cut_faces(self) -> "Scan":
         """A window that reaches past a face sees made-up values, and in a slab most do. They lose their say."""
