@@ -16,6 +16,7 @@ from .domain import pair_domain
 from .edges import solid
 from .intensity import ImageTerm
 from .overlay import Layer, Overlay
+from .reading import thinned
 from .scan import TISSUE, Scan
 from .solver import Level, solve
 
@@ -23,6 +24,7 @@ _SURPLUS = 0.25  # of the shared anatomy: a scan that has this much more holds w
 _CLEARLY_SAME, _CLEARLY_OTHER = 0.7, -0.3  # polarity, after a linear alignment
 _SAME, _OTHER = 0.3, -0.05  # the correlation of the tissues
 _OUTLINE_WIDTH = 1 / 15  # of the anatomy's RMS radius
+_ONE_HISTOGRAM = 0.02  # the widest gap between deciles of scaled intensity
 _FLAT = 0.01  # the SD of scaled intensities that show nothing
 _LEAST_CORE = 50  # voxels
 _TRIAL_SIDE = 64  # voxels
@@ -62,6 +64,8 @@ def relate(fixed: Scan, moving: Scan, overlay: Overlay) -> Relation:
     if part and _differ_in_size(fixed, moving, overlay, part):
         part = None
     relation, polarity = Relation(part=part), _polarity(overlay)
+    if _have_one_histogram(fixed, moving):
+        return relation
     if polarity < _CLEARLY_OTHER:
         return replace(relation, contrast="other")
     if polarity > _CLEARLY_SAME and _tissue_correlation(fixed, moving, overlay) > _SAME:
@@ -74,6 +78,15 @@ def relate(fixed: Scan, moving: Scan, overlay: Overlay) -> Relation:
     overlay = Overlay.of(fixed, moving, Mapping.forward(affine, exp(velocity)))
     correlation = min(_tissue_correlation(fixed, moving, overlay), _polarity(overlay))
     return replace(relation, contrast="same" if correlation > _SAME else "other" if correlation < _OTHER else "similar")
+
+
+def _have_one_histogram(fixed: Scan, moving: Scan) -> bool:
+    """Folds that are out of step look like a negative of each other, but no two contrasts are distributed alike."""
+    samples = [values[values > TISSUE] for values in (thinned(scan.channels[0]) for scan in (fixed, moving))]
+    if min(map(len, samples)) < _LEAST_CORE:
+        return False
+    ours, theirs = (np.quantile(values, np.linspace(0.1, 0.9, 9)) for values in samples)
+    return bool(np.abs(ours - theirs).max() < _ONE_HISTOGRAM)
 
 
 def _tissue_correlation(fixed: Scan, moving: Scan, overlay: Overlay) -> float:
