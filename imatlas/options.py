@@ -24,6 +24,9 @@ ExportFormat = Literal["templateflow", "h5", "warp", "fsl"]
 Space = Literal["fixed", "moving"]
 Interpolation = Literal["nearest", "linear", "cubic"]
 
+# What a registration minimises. An atlas keeps the energy that it was started with.
+FIRST_ENERGY, LATEST_ENERGY = 1, 2
+
 
 def check_choice(name: str, value: object, choices: Any) -> None:
     if value not in get_args(choices):
@@ -54,6 +57,8 @@ class Tuning:
     match_histograms: bool = False
     curve_weight: float = 1.0
     linear_only: bool = False
+    refine: int = 0
+    energy: int = LATEST_ENERGY
 
     def __post_init__(self) -> None:
         check_choice("preset", self.preset, Preset)
@@ -61,6 +66,11 @@ class Tuning:
         check_choice("linear", self.linear, Linear)
         check_positive("stiffness", self.stiffness)
         check_positive("curve_weight", self.curve_weight, or_zero=True)
+        check_count("refine", self.refine, or_zero=True)
+        if self.energy not in range(FIRST_ENERGY, LATEST_ENERGY + 1):
+            raise InputError(f"This atlas was built with energy {self.energy}, which is newer. Upgrade imatlas.")
+        if self.refine and self.linear_only:
+            raise InputError("--refine adds deformations, and --linear-only allows none. Leave one of them out.")
         for weight in self.channel_weights:
             check_positive("a channel weight", weight, or_zero=True)
         check_positive("the sum of the channel weights", sum(self.channel_weights))

@@ -1,18 +1,19 @@
 """Start, resume or extend the atlas in a folder."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
 from ..io.files import PARTIAL, read_record, remove, write_record
 from ..io.images import ImageSource
-from ..options import Metric
+from ..options import FIRST_ENERGY, Tuning
 from ..progress import log
 from . import steps
 from .cohort import Subject
 from .finish import finish
-from .folder import RECORD, TEMPLATE, StoredAtlas
+from .folder import BEFORE_THEY_EXISTED, RECORD, TEMPLATE, StoredAtlas
 from .inspection import Inspection
 from .reference import first_template
 from .rounds import run_rounds
@@ -22,7 +23,6 @@ from .state import Job, Pose
 from .workspace import save
 
 WORK = "work"
-_BEFORE_THEY_EXISTED = {"linear_only": False}  # what a record means by lacking an option
 
 
 def build_atlas(
@@ -78,12 +78,13 @@ def build_atlas(
     return StoredAtlas(folder, record)
 
 
-def metric_for(folder: Path, asked: Metric) -> Metric:
-    """`lncc` was once the default, so the command that started such an atlas may now mean `auto`. It keeps its own."""
-    if asked != "auto" or not (folder / RECORD).exists():
+def as_started(folder: Path, asked: Tuning) -> Tuning:
+    """An atlas keeps its own energy. `lncc` was once the default, so its command may now mean `auto`: it keeps that."""
+    if not (folder / RECORD).exists():
         return asked
-    tuning = read_record(folder / RECORD, "build").get("options", {}).get("tuning", {})
-    return "lncc" if tuning.get("metric") == "lncc" else asked
+    stored = BEFORE_THEY_EXISTED | read_record(folder / RECORD, "build").get("options", {}).get("tuning", {})
+    was_default = asked.metric == "auto" and stored.get("metric") == "lncc" and stored["energy"] == FIRST_ENERGY
+    return replace(asked, metric="lncc" if was_default else asked.metric, energy=stored["energy"])
 
 
 def _claim(folder: Path, runner: Runner, options: dict[str, Any], members: list[dict[str, str]]) -> dict[str, Any]:
@@ -137,7 +138,7 @@ def _resume(folder: Path, job: Job, before: list[dict[str, str]], members: list[
 def _check_options(folder: Path, before: dict[str, Any], now: dict[str, Any]) -> None:
     for group, options in now.items():
         for name, value in options.items():
-            earlier = before.get(group, {}).get(name, _BEFORE_THEY_EXISTED.get(name))
+            earlier = before.get(group, {}).get(name, BEFORE_THEY_EXISTED.get(name))
             if earlier != value:
                 raise InputError(
                     f"{folder}: the atlas here was started with {name} = {earlier}, not {value}. "

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from .folder import STANDARD, StoredAtlas
-from .rounds import CONVERGED
+from .plan import CONVERGED
 
 _MOST_NAMED = 10  # doubts that are spelled out
 _KARCHER_RESIDUAL = 0.05  # voxels

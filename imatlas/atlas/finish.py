@@ -23,7 +23,7 @@ from .cohort import Subject
 from .folder import LINEAR_AVERAGE, TEMPLATE, write_channel, write_template
 from .labels import write_label_atlas
 from .outliers import outlier_reasons
-from .rounds import CONVERGED
+from .plan import CONVERGED
 from .runner import Runner
 from .space import shared_grid
 from .state import Job, Pose, Template, load_relation, load_scan
@@ -119,8 +119,8 @@ def _write_subject(job: Job, subject: Subject, out: Path, cohort: _Cohort) -> No
     pose = Pose.load(job.workspace.path(cohort.last_round, "pose", subject.id))
     scan, relation = load_scan(job.workspace.path("inputs", "scan", subject.id)), pose.relation or Relation()
     image, name = read_image(subject.channels[0]), source_name(subject.channels[0])
-    velocity = pose.velocity or template.domain.finished(Field.zero(template.domain.box.scaled(4)))
-    transform = template.domain.transform(velocity, pose.affine, grid, image.grid)
+    velocity, *further = pose.velocities or [template.domain.finished(Field.zero(template.domain.box.scaled(4)))]
+    transform = template.domain.transform(velocity, pose.affine, grid, image.grid, further)
     share = 0 if relation.contrast == "other" else cohort.share
     verdict = judge(Evidence(template.scan, scan, relation, transform.forward, share), job.tuning)
     mask = None if subject.mask is None else read_mask(subject.mask).on(image.grid, "nearest")

@@ -15,7 +15,7 @@ from ..io.files import PathLike, read_record
 from ..io.images import read_image, write_image
 from ..io.shapes import read_shape, write_shape
 from ..io.transform_folder import StoredTransform, grid_from_record
-from ..options import Tuning
+from ..options import FIRST_ENERGY, Tuning
 from ..registration.scan import Scan
 from .state import Template
 
@@ -27,6 +27,8 @@ COVERAGE = "template_coverage.nii.gz"
 CURVES = "template.csv"
 STANDARD = "standard"
 REPORT = "report.html"
+# What a record means by lacking an option.
+BEFORE_THEY_EXISTED = {"linear_only": False, "refine": 0, "energy": FIRST_ENERGY}
 
 
 @dataclass(frozen=True)
@@ -64,7 +66,7 @@ class StoredAtlas:
 
     @property
     def tuning(self) -> Tuning:
-        options = self.record["options"]["tuning"]
+        options = BEFORE_THEY_EXISTED | self.record["options"]["tuning"]
         return Tuning(**{**options, "channel_weights": tuple(options["channel_weights"])})
 
     def subject(self, id: str) -> StoredTransform:

@@ -11,12 +11,11 @@ from ..curves.mean import mean_curves
 from ..diffeo.mean import KarcherMean, karcher_mean, mean_pose
 from ..geometry import Field, Grid, move_points
 from ..progress import log
-from ..registration.presets import ATLAS_ROUNDS, MOST_FINAL_ROUNDS
 from ..registration.relation import Relation
 from ..registration.scan import Scan
-from ..registration.solver import Level
 from . import steps
 from .averaging import average
+from .plan import Plan, Round, stage_in_words
 from .reference import first_template
 from .runner import Runner
 from .space import template_box, template_lattice
@@ -24,25 +23,22 @@ from .standard import rigid_to_standard
 from .state import Pose, Template, load_curves, load_relation, pack, save_scan, unpack
 from .workspace import load
 
-CONVERGED = 0.02  # the template's change in a round, as a share of its RMS intensity
-_LINEAR_ROUNDS = 3  # of an atlas that is not deformed
-
 
 def run_rounds(
     runner: Runner, grids: Sequence[Grid], *, extending: bool, given_reference: bool
 ) -> tuple[int, Template]:
     """Carry on from the workspace's latest round to the last; return its number and template."""
     workspace = runner.job.workspace
-    planned, most = _plan(runner, extending)
+    plan = Plan.of(runner.job, extending=extending)
     number = workspace.latest_round() or 0
     template = Template.load(workspace.path(number, "template"))
     if number == 0 and not extending:
         template = _typical_start(runner, template)
-    while number < most and (number < len(planned) or template.history[-1]["change"] > CONVERGED):
+    # An atlas that is being extended also has the history of its earlier builds.
+    while due := plan.after(template.history[len(template.history) - number :]):
         number += 1
-        levels = planned[min(number, len(planned)) - 1]
-        previous, template = template, _round(runner, number, levels, template, grids)
-        if not levels:
+        previous, template = template, _round(runner, number, due, template, grids)
+        if not due.levels:
             save_scan(workspace.path("inputs", "linear_average"), template.scan)
             if given_reference and runner.job.tuning.linear == "none":
                 # With no linear stage, the reference has not been registered to yet.
@@ -53,32 +49,9 @@ def run_rounds(
     return number, template
 
 
-def _plan(runner: Runner, extending: bool) -> tuple[list[Sequence[Level]], int]:
-    """The levels of each round that always runs, none for a linear one, and the most rounds there may be."""
-    tuning, asked = runner.job.tuning, runner.job.averaging.rounds
-    deformable = ATLAS_ROUNDS[tuning.preset]
-    if tuning.linear_only:
-        count = 2 if extending else asked or _LINEAR_ROUNDS
-        return [()] * count, count
-    if extending:
-        return [deformable[-1]] * 2, 2
-    linear: list[Sequence[Level]] = [()] * (1 if tuning.linear == "none" else 2)
-    if asked is None:
-        return linear + deformable, len(linear + deformable) + MOST_FINAL_ROUNDS[tuning.preset] - 1
-    # Fewer rounds still pass through every level: the last takes over those of the rounds left out.
-    merged = sorted(
-        {level.shrink: level for levels in deformable[asked - 1 :] for level in levels}.values(), reverse=True
-    )
-    planned = (
-        [*deformable[: asked - 1], merged] if merged else deformable + [deformable[-1]] * (asked - len(deformable))
-    )
-    return linear + planned, len(linear) + asked
-
-
-def _round(runner: Runner, number: int, levels: Sequence[Level], template: Template, grids: Sequence[Grid]) -> Template:
-    job = runner.job
-    title = f"Round {number}, " + (f"deformable at 1/{levels[-1].shrink} resolution" if levels else "linear")
-    matches = runner.each(title.replace("1/1 ", "full "), steps.match, number, "match", number, levels)
+def _round(runner: Runner, number: int, due: Round, template: Template, grids: Sequence[Grid]) -> Template:
+    job, levels = runner.job, due.levels
+    matches = runner.each(f"Round {number}, {stage_in_words(due.stage)}", steps.match, number, "match", number, due)
     centre_file = job.workspace.path(number, "centre")
     if not centre_file.exists():
         affine, box = _centre_affines(runner, matches, template, grids)
@@ -99,7 +72,7 @@ def _round(runner: Runner, number: int, levels: Sequence[Level], template: Templ
         scan = replace(scan, curves=mean if mean.labels else None)
     centre = Pose.load(centre_file)
     row = {
-        "stage": f"1/{levels[-1].shrink}" if levels else "linear",
+        "stage": due.stage,
         "change": _change(template.scan, scan, centre.affine),
         "recentring_mm": centre.velocity.rms() if centre.velocity else 0.0,
         "karcher_residual": float(load(centre_file, "residual").get("residual", 0)),
@@ -113,7 +86,7 @@ def _typical_start(runner: Runner, template: Template) -> Template:
     path = workspace.path(0, "template")
     if load(path, "replaced"):
         return template
-    matches = runner.each("Round 1, linear", steps.match, 1, "match", 1, ())
+    matches = runner.each("Round 1, linear", steps.match, 1, "match", 1, Round())
     relations = [load_relation(match) or Relation() for match in matches]
     kinds = [(relation.contrast == "other", relation.part) for relation in relations]
     commonest = max(kinds, key=lambda kind: (kinds.count(kind), not any(kind)))

@@ -51,7 +51,10 @@ def write_standard(job: Job, folder: Path, template: Scan, grid: Grid, source: I
     """A transform folder like a subject's, with the standard image as the moving one."""
     log.info("Registering the template to the standard image")
     image, standard = read_intensities(source), load_scan(job.workspace.path("inputs", "standard"))
-    template, tuning = template.only(0), Tuning(job.tuning.preset, linear_only=job.tuning.linear_only)
+    template, tuning = (
+        template.only(0),
+        Tuning(job.tuning.preset, linear_only=job.tuning.linear_only, refine=job.tuning.refine),
+    )
     with silenced(True):
         match = Problem(template, standard, tuning).solve()
     transform = match.transform(grid, image.grid)

@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from ..diffeo.group import nested_exp
+from ..diffeo.transform import Mapping
 from ..geometry import Curves, Field, Grid
 from ..options import Averaging, Tuning
 from ..registration.domain import Domain
@@ -29,23 +31,44 @@ class Pose:
     """Template to subject: the affine, after the flow of the velocity if there is one yet.
 
     `relation` and `agreement` are those of its `Alignment` to the template, once that has been found.
+    `velocity` is the one that the rounds are working on. If it is a refinement, it is nested in the `outer` ones.
     """
 
     affine: np.ndarray
     velocity: Field | None = None
     relation: Relation | None = None
     agreement: float = np.nan
+    outer: tuple[Field, ...] = ()
+
+    @property
+    def velocities(self) -> tuple[Field, ...]:
+        return () if self.velocity is None else (*self.outer, self.velocity)
+
+    def warp(self, grid: Grid | None = None, time: float = 1) -> Field:
+        """On `grid`, or on the velocity's own."""
+        if self.velocity is None:
+            return Mapping.linear(self.affine).warp
+        return nested_exp([velocity.on(grid or self.velocity.grid) for velocity in self.velocities], time)
 
     def save(self, path: Path, **more: Any) -> None:
-        field = {} if self.velocity is None else {"steps": self.velocity.steps, "grid": pack(self.velocity.grid)}
+        for depth, velocity in enumerate(reversed(self.velocities)):
+            steps, grid = _field_names(depth)
+            more |= {steps: velocity.steps, grid: pack(velocity.grid)}
         relation = self.relation and json.dumps(asdict(self.relation))
-        save(path, affine=self.affine, relation=relation, agreement=self.agreement, **field, **more)
+        save(path, affine=self.affine, relation=relation, agreement=self.agreement, **more)
 
     @classmethod
     def load(cls, path: Path) -> "Pose":
-        saved = load(path, "affine", "steps", "grid", "agreement")
-        velocity = Field(saved["steps"], unpack(saved["grid"])) if "steps" in saved else None
-        return cls(saved["affine"], velocity, load_relation(path), float(saved.get("agreement", np.nan)))
+        saved, fields = load(path), list[Field]()
+        while (names := _field_names(len(fields)))[0] in saved:
+            fields.append(Field(saved[names[0]], unpack(saved[names[1]])))
+        velocity, outer = next(iter(fields), None), tuple(reversed(fields[1:]))
+        return cls(saved["affine"], velocity, load_relation(path), float(saved.get("agreement", np.nan)), outer)
+
+
+def _field_names(depth: int) -> tuple[str, str]:
+    """Of the steps and the grid of a pose's velocities, counted from the innermost."""
+    return (f"steps-{depth}", f"grid-{depth}") if depth else ("steps", "grid")
 
 
 @dataclass(frozen=True)

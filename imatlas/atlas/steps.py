@@ -11,17 +11,17 @@ from ..diffeo import group
 from ..diffeo.transform import Mapping
 from ..geometry import Field, Grid, Image, move_points
 from ..io.subject import read_subject
-from ..kernels.sampling import sample_cubic, sample_linear
 from ..registration.domain import Domain, pair_domain
 from ..registration.pair import Alignment, align, deform, image_term, refined
-from ..registration.presets import PAIR_LEVELS
+from ..registration.presets import recipe_for
 from ..registration.relation import Relation, outline_weight, within_outline
 from ..registration.scan import Scan, match_histograms, prepare
 from ..registration.search import ADVANTAGE
-from ..registration.solver import Level, deformation_cost, solve
+from ..registration.solver import deformation_cost, solve
 from ..registration.verdict import POOR_LINEAR
 from .cohort import Subject
 from .inspection import subject_curves
+from .plan import Round
 from .state import Job, Pose, Template, curve_arrays, load_scan, save_scan, unpack
 from .workspace import load, save, save_mappable
 
@@ -46,13 +46,16 @@ def distance_to_others(job: Job, subject: Subject, out: Path, others: Sequence[s
             alignment = align(fixed, moving, job.tuning)
             box = pair_domain(fixed, moving, alignment.affine).box
             term = image_term(fixed, moving, alignment, job.tuning)
-            velocity, mismatch = solve([term], box, PAIR_LEVELS["fast"][:-1], job.tuning.stiffness)
+            velocity, mismatch = solve(
+                [term], box, recipe_for(replace(job.tuning, preset="fast")).pair[:-1], job.tuning.stiffness
+            )
             energy += mismatch + deformation_cost(velocity, box, job.tuning.stiffness)
     save(out, energy=energy / (np.count_nonzero(fixed.tissue()) * fixed.grid.voxel_volume))
 
 
-def match(job: Job, subject: Subject, out: Path, number: int, levels: Sequence[Level]) -> None:
-    """Register to the last round's template: linearly if there are no `levels`, else on from the last velocity."""
+def match(job: Job, subject: Subject, out: Path, number: int, plan: Round) -> None:
+    """Register to the last round's template: linearly if the plan has no levels, else on from the last velocity."""
+    levels = plan.levels
     template = Template.load(job.workspace.path(number - 1, "template"))
     scan = _scan(job, subject.id)
     earlier = job.workspace.path(number - 1, "pose", subject.id)
@@ -64,7 +67,7 @@ def match(job: Job, subject: Subject, out: Path, number: int, levels: Sequence[L
     if pose is None:
         # A subject that joins late catches up on the rounds that it missed.
         alignment = align(template.scan, scan, job.tuning)
-        levels = [*(level for level in PAIR_LEVELS[job.tuning.preset] if level.shrink > levels[0].shrink), *levels]
+        levels = [*(level for level in recipe_for(job.tuning).pair if level.shrink > levels[0].shrink), *levels]
     elif pose.relation is None:
         alignment = Alignment.at(template.scan, scan, pose.affine)
     else:
@@ -74,9 +77,11 @@ def match(job: Job, subject: Subject, out: Path, number: int, levels: Sequence[L
     if ours and theirs and set(ours.names) & set(theirs.names):
         shapes.append(paired(ours, theirs, ("the template", subject.id), "varifold"))
     box = _seen_part(template.domain.box, scan, alignment.affine)
-    start = None if pose is None else pose.velocity
-    velocity = deform(template.scan, scan, alignment, job.tuning, box, levels, shapes=shapes, start=start)
-    Pose(alignment.affine, template.domain.finished(velocity), alignment.relation).save(out, realigned=pose is None)
+    so_far = () if pose is None else pose.velocities
+    outer, start = so_far[: plan.refinement], next(iter(so_far[plan.refinement :]), None)
+    velocity = deform(template.scan, scan, alignment, job.tuning, box, levels, shapes=shapes, start=start, outer=outer)
+    found = Pose(alignment.affine, template.domain.finished(velocity), alignment.relation, outer=outer)
+    found.save(out, realigned=pose is None)
 
 
 def _realigned(job: Job, template: Scan, scan: Scan, pose: Pose | None) -> Alignment:
@@ -146,23 +151,15 @@ def _recentred(job: Job, pose: Pose, centre: Pose) -> Pose:
 
 def _in_template(points: np.ndarray, pose: Pose) -> np.ndarray:
     aligned = move_points(np.linalg.inv(pose.affine), points)
-    return aligned if pose.velocity is None else aligned + group.exp(pose.velocity, time=-1).at(aligned)
+    return aligned + pose.warp(time=-1).at(aligned)
 
 
 def _stack(scan: Scan, pose: Pose, box: Grid, cubic: bool) -> np.ndarray:
     if blurred := box.voxel_size > 1.4 * scan.grid.voxel_size:
         scan = scan.coarsened(box.voxel_size)
-    if pose.velocity is None:
-        warp = Field.zero(box.window([0, 0, 0], [1, 1, 1]))
-    else:
-        warp = group.exp(pose.velocity.on(box.padded(3)) if cubic else pose.velocity)
-    voxels = Mapping.forward(pose.affine, warp).voxels(box, scan.grid)
-    stack = np.ones((len(scan.channels) + 1, *box.shape), np.float32)
-    for index, channel in enumerate(scan.channels):
-        stack[index] = (sample_cubic if cubic and not blurred else sample_linear)(channel, voxels, extend=True)
-    if scan.weight is not None:
-        stack[-1] = sample_linear(scan.weight, voxels, extend=True)
-    return stack
+    mapping = Mapping.forward(pose.affine, pose.warp(box.padded(3) if cubic else None))
+    seen = scan.pulled(mapping, box, cubic=cubic and not blurred)
+    return np.stack([*seen.channels, np.ones(box.shape, np.float32) if seen.weight is None else seen.weight])
 
 
 def _traits(scan: Scan) -> np.ndarray:

@@ -14,6 +14,7 @@ def build(
     metric: shared.Metric = "auto",
     linear: shared.Linear = "affine",
     linear_only: shared.LinearOnly = False,
+    refine: shared.Refine = 0,
     stiffness: shared.Stiffness = 1.0,
     labels: Annotated[Path | None, Option(metavar="DIR", help="Label maps named like the images.")] = None,
     masks: Annotated[Path | None, Option(metavar="DIR", help="Masks named like the images.")] = None,

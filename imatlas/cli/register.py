@@ -26,6 +26,7 @@ def register(
         Axis | None,
         Option(help="Deform only along this axis, as for EPI: x, y, z of the world, or i, j, k of the moving voxels."),
     ] = None,
+    refine: shared.Refine = 0,
     stiffness: shared.Stiffness = 1.0,
     fixed_mask: Annotated[Path | None, Option(help="Only where this is positive does the fixed image count.")] = None,
     moving_mask: Annotated[Path | None, Option(help="Likewise for the moving image.")] = None,

@@ -20,6 +20,9 @@ Metric = Annotated[
 ]
 Linear = Annotated[options.Linear, Option(help="The alignment before the deformation.")]
 LinearOnly = Annotated[bool, Option("--linear-only", help="Stop after the linear stage: no deformation.")]
+Refine = Annotated[
+    int, Option(metavar="N", help="Compose N further small velocities onto the first, for a closer fit of the cortex.")
+]
 Strict = Annotated[bool, Option("--strict", help="Exit with 3 if the result is doubtful. It is still written.")]
 Stiffness = Annotated[float, Option(help="Above 1 for smoother deformations, below 1 for a closer fit.")]
 ChannelWeights = Annotated[

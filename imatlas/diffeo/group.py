@@ -1,6 +1,7 @@
 """exp, log and composition. A deformation is held as its displacement, φ − id; the inverse of exp(v) is exp(−v)."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -24,6 +25,25 @@ def exp(velocity: Field, time: float = 1.0, *, repeats: int = 1) -> Field:
     spare = np.empty_like(velocity.steps)
     part = flow(velocity.steps, time / repeats, squarings, np.empty_like(spare), spare)
     return Field(fields.compose(part, part, spare, times=repeats - 1) if repeats > 1 else part, velocity.grid)
+
+
+def nested_exp(velocities: Sequence[Field], time: float = 1.0, *, repeats: int = 1) -> Field:
+    """exp(v/2)∘exp(w)∘exp(v/2) for velocities (v, w) on one grid, and so on inwards for more.
+
+    It reads the same both ways, so its inverse is that of time −1, and its log is v + w to second order.
+    """
+    first, *inner = velocities
+    if not inner:
+        return exp(first, time, repeats=repeats)
+    half = exp(first, time / 2, repeats=max(repeats // 2, 1))
+    return compose(half, compose(nested_exp(inner, time, repeats=repeats), half))
+
+
+def chained_exp(velocities: Sequence[Field], time: float) -> Field:
+    """exp(time·v)∘exp(time·w)∘…, for velocities on one grid. For time ±1/2 it leads out of `nested_exp`'s middle."""
+    first, *inner = velocities
+    flowed = exp(first, time, repeats=2)
+    return compose(flowed, chained_exp(inner, time)) if inner else flowed
 
 
 def squarings_for(length: float) -> int:

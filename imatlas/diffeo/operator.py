@@ -1,9 +1,21 @@
 """The operator L = 1 − width²Δ, which defines the space V of smooth velocities."""
 
+import math
+from typing import Protocol
+
 import numpy as np
 
 from ..geometry import Field, Grid
 from ..kernels.fourier import FourierFilter, fast_length
+from ..kernels.recursive import RecursiveFilter
+
+
+class Smoother(Protocol):
+    """Filters `data`, shape (3, X, Y, Z), in place."""
+
+    data: np.ndarray
+
+    def apply(self) -> None: ...
 
 
 def symbol(grid: Grid, width: float) -> np.ndarray:
@@ -14,9 +26,14 @@ def symbol(grid: Grid, width: float) -> np.ndarray:
     return 1 + terms[0] + terms[1] + terms[2]
 
 
-def smoother(grid: Grid, width: float) -> FourierFilter:
+def smoother(grid: Grid, width: float) -> Smoother:
     """(LL†)⁻¹ on a grid from `fourier_grid`."""
     return FourierFilter(grid.shape, symbol(grid, width) ** -2)
+
+
+def separable_smoother(grid: Grid, width: float) -> Smoother:
+    """The product over the axes of (1 − 2·width²∂²)⁻¹, on a grid of cubic voxels. For long waves it is (LL†)⁻¹."""
+    return RecursiveFilter(grid.shape, math.sqrt(2) * width / grid.voxel_size)
 
 
 def fourier_grid(grid: Grid, margin: int) -> Grid:

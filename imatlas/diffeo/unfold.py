@@ -4,12 +4,14 @@ A true flow never folds, but its samples on a grid can, where it shears and comp
 samples are relaxed towards their neighbours at those places only, and the velocity is left as it is.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ..geometry import Field, Grid
 from ..kernels.fields import compose, least_determinant, least_determinant_at, snap
 from ..kernels.threads import together
-from .group import exp, jacobian
+from .group import jacobian, nested_exp
 from .transform import Transform
 
 _LEAST_JACOBIAN = 0.005
@@ -20,11 +22,11 @@ _INVERSE_FIT = 0.6
 _WARP_BITS = 10
 
 
-def fold_free(velocity: Field, affine: np.ndarray, warp_grid: Grid, fixed: Grid, moving: Grid) -> Transform:
-    """The transform of a velocity. If local repair fails, the whole velocity is shortened until it succeeds."""
-    while not unfold_both(*(warps := _warps(velocity.on(warp_grid))), fixed):
-        velocity = velocity * 0.8
-    return Transform(affine, *warps, velocity, fixed, moving)
+def fold_free(velocities: Sequence[Field], affine: np.ndarray, warp_grid: Grid, fixed: Grid, moving: Grid) -> Transform:
+    """The transform of nested velocities. If local repair fails, they are shortened until it succeeds."""
+    while not unfold_both(*(warps := _warps([velocity.on(warp_grid) for velocity in velocities])), fixed):
+        velocities = [velocity * 0.8 for velocity in velocities]
+    return Transform(affine, *warps, velocities[0], fixed, moving)
 
 
 def unfold_both(warp: Field, inverse: Field, fixed: Grid) -> bool:
@@ -39,8 +41,10 @@ def unfold_both(warp: Field, inverse: Field, fixed: Grid) -> bool:
     return False
 
 
-def _warps(velocity: Field) -> tuple[Field, Field]:
-    warp, inverse = exp(velocity, repeats=_REPEATS).steps, exp(velocity, time=-1, repeats=_REPEATS).steps
+def _warps(velocities: Sequence[Field]) -> tuple[Field, Field]:
+    """It overwrites the first velocity."""
+    velocity = velocities[0]
+    warp, inverse = (nested_exp(velocities, time, repeats=_REPEATS).steps for time in (1, -1))
     # Interpolating the inverse rounds off its bends. Part of what that leaves of a fixed voxel's round trip is taken
     # out.
     miss = compose(inverse, warp, out=velocity.steps)

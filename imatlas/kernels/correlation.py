@@ -2,7 +2,7 @@
 
 The energy is −Σ weight·c|c| / ((a + floor)(b + floor)), where a, b and c are the variances and the
 covariance in a separable window five voxels wide. Keeping the sign stops opposite edges from attracting;
-between unlike contrasts they must, and c² takes the place of c|c|.
+between unlike contrasts they must, and c² takes the place of c|c|. To that it adds pull·Σ weight·(I − J)².
 Sums pass through rings of five rows and five planes, so that they stay in the cache.
 """
 
@@ -20,16 +20,16 @@ _TAPS = 5
 
 def local_correlation(
     images: np.ndarray, weight: np.ndarray, spans: np.ndarray, window: np.ndarray, floor: float, slopes: np.ndarray,
-    *, signed: bool = True,
+    *, signed: bool = True, pull: float = 0,
 ) -> float:  # fmt: skip
     """`window` is the centre tap and the two to one side."""
     nx, ny, nz = weight.shape
-    sums = np.zeros(nx)
+    sums, flip = np.zeros(nx), -1.0 if signed else 1.0
 
     def planes(start: int, stop: int) -> None:
         shapes = (min(_TAPS, nx), ny, _MOMENTS * nz), (_TAPS, _MOMENTS * nz), (_MOMENTS, nz + 2 * RUN)
         buffers = (np.empty(shape, np.float32) for shape in shapes)
-        _correlate(start, stop, images, weight, spans, window, floor, -1.0 if signed else 1.0, *buffers, slopes, sums)
+        _correlate(start, stop, images, weight, spans, window, floor, flip, pull, *buffers, slopes, sums)
 
     # Each chunk repeats the work of two planes on either side, so there are as few as there are threads.
     split(planes, nx, voxels=weight.size, chunks_per_thread=1)
@@ -152,9 +152,12 @@ def _coefficient_plane(
 
 
 @inline
-def _slope_plane(i: int, shape: Any, values: Any, spans: Any, taps: Any, buffers: Any, out: Any) -> None:
+def _slope_plane(
+    i: int, shape: Any, values: Any, weight: Any, spans: Any, taps: Any, pull: float, buffers: Any, out: Any
+) -> float:
+    """Returns the energy of the plane's squared differences."""
     (nx, ny, nz), (ring, rows, line) = shape, buffers
-    near, size = _neighbours(i, nx, _TAPS, ny * _MOMENTS * nz), nx * ny * nz
+    near, size, energy = _neighbours(i, nx, _TAPS, ny * _MOMENTS * nz), nx * ny * nz, zero_run()
     for j in range(-2, ny):
         if j + 2 < ny:
             low, high, row = (
@@ -173,22 +176,24 @@ def _slope_plane(i: int, shape: Any, values: Any, spans: Any, taps: Any, buffers
                 cross, a, b, fixed_offset, moving_offset = _along_row(line, k, nz, taps)
                 at = (i * ny + j) * nz + k
                 fixed, moving = load_run(values, at), load_run(values, size + at)
-                store(out, at, (a * fixed - cross * moving + fixed_offset) * 2)
-                store(out, size + at, (b * moving - cross * fixed + moving_offset) * 2)
+                gap = (fixed - moving) * load_run(weight, at) * pull
+                energy = energy + gap * (fixed - moving)
+                store(out, at, (a * fixed - cross * moving + fixed_offset + gap) * 2)
+                store(out, size + at, (b * moving - cross * fixed + moving_offset - gap) * 2)
+    return total(energy)
 
 
 @kernel
 def _correlate(
     start: int, stop: int, images: Stack, weight: Volume, spans: Spans, window: Line, floor: float, flip: float,
-    ring: OutVolume, rows: OutTable, line: OutTable, slopes: OutStack, sums: OutSums,
+    pull: float, ring: OutVolume, rows: OutTable, line: OutTable, slopes: OutStack, sums: OutSums,
 ) -> None:  # fmt: skip
     buffers, taps = (pointer(ring), pointer(rows), pointer(line)), (window[0], window[1], window[2])
+    shape, values, weights, visited = weight.shape, pointer(images), pointer(weight), pointer(spans)
     for i in range(max(start - 2, 0), stop + 2):
         if i < len(weight):
-            energy = _coefficient_plane(
-                i, weight.shape, pointer(images), pointer(weight), pointer(spans), taps, floor, flip, buffers
-            )
+            energy = _coefficient_plane(i, shape, values, weights, visited, taps, floor, flip, buffers)
             if start <= i < stop:
                 sums[i] = energy
         if i - 2 >= start:
-            _slope_plane(i - 2, weight.shape, pointer(images), pointer(spans), taps, buffers, pointer(slopes))
+            sums[i - 2] += _slope_plane(i - 2, shape, values, weights, visited, taps, pull, buffers, pointer(slopes))

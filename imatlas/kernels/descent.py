@@ -4,68 +4,97 @@ from typing import Any
 
 import numpy as np
 
-from .compile import Line, OutStack, OutVolume, Stack, inline, kernel
-from .simd import lane, load3, pointer, store, total, vector
+from .compile import Line, OutStack, OutTable, OutVolume, Stack, inline, kernel
+from .simd import RUN, load3, load_run, pointer, store, total, vector, zero_run
+from .stencils import advance, dot, minus, new_ring, strides, vectors
 from .threads import split
 
 
-def add_tension(force: np.ndarray, velocity: np.ndarray, tension: float, hardening: float, out: np.ndarray) -> None:
-    """out ← force + the gradient of tension/2 · Σ (d² + hardening·d⁴/2), over the differences d between neighbours."""
-    nx, ny, nz, _ = velocity.shape
-    split(_add_tension, nx * ny, force, velocity, tension, hardening, out, voxels=nx * ny * nz)
+def add_tension(
+    force: np.ndarray, velocity: np.ndarray, out: np.ndarray, *, tension: float, hardening: float, bulk: float
+) -> None:
+    """out ← force + the gradient of tension/2 · Σ (d² + hardening·d⁴/2 + bulk·div²).
+
+    d is the length of each difference between neighbours, and div the divergence: the rate at which volume changes.
+    """
+
+    def planes(start: int, stop: int) -> None:
+        scratch = new_ring(velocity.shape), np.empty((3, velocity.shape[2] + RUN), np.float32)
+        _add_tension(start, stop, force, velocity, tension, hardening, bulk, *scratch, out)
+
+    split(planes, len(velocity), voxels=velocity.size // 3, chunks_per_thread=4)
 
 
 def descend(
-    gradient: np.ndarray, velocity: np.ndarray, momentum: np.ndarray, power: np.ndarray,
+    gradient: np.ndarray, velocity: np.ndarray, momentum: np.ndarray, power: np.ndarray, halves: np.ndarray,
     *, decay: float, step: float, inertia: float, memory: float, floor: float,
 ) -> None:  # fmt: skip
     """One step against g = gradient + decay·velocity, of length `step`·|g| / (√power + floor) at each node.
 
     `power` is a running mean of |g|² that keeps the share `memory`; `momentum` keeps the share `inertia`.
+    `halves` holds the displacements of exp(−v/2) and exp(v/2), which take the same step to first order.
     """
     settings = np.array([decay, step, inertia, memory, floor], np.float32)
-    split(_descend, power.size, gradient, settings, velocity, momentum, power, voxels=power.size)
+    split(_descend, power.size, gradient, settings, velocity, momentum, power, *halves, voxels=power.size)
 
 
 @inline
-def _pull(data: Any, at: int, offset: int, hardening: float) -> Any:
-    difference = load3(data, at) - load3(data, at + offset)
-    return difference * (np.float32(1) + hardening * total(difference * difference))
+def _with_pull(pull: Any, here: Any, neighbour: Any, hardening: float) -> Any:
+    gap = minus(here, neighbour)
+    firmness = dot(gap, gap) * hardening + 1
+    return pull[0] + gap[0] * firmness, pull[1] + gap[1] * firmness, pull[2] + gap[2] * firmness
+
+
+@inline
+def _mixed(data: Any, at: int, first: Any, second: Any) -> Any:
+    """The derivative along two axes, each given by the offsets of its two neighbours."""
+    ahead = load_run(data, at + first[1] + second[1]) - load_run(data, at + first[1] + second[0])
+    behind = load_run(data, at + first[0] + second[1]) - load_run(data, at + first[0] + second[0])
+    return (ahead - behind) * 0.25
+
+
+@inline
+def _divergence_slope(data: Any, at: int, component: int, axes: Any, axis: int) -> Any:
+    own, second, third = at + axis * component, (axis + 1) % 3, (axis + 2) % 3
+    slope = load_run(data, own + axes[axis][0]) + load_run(data, own + axes[axis][1]) - load_run(data, own) * 2
+    slope = slope + _mixed(data, at + second * component, axes[axis], axes[second])
+    return slope + _mixed(data, at + third * component, axes[axis], axes[third])
 
 
 @kernel
 def _add_tension(
-    start: int, stop: int, force: Stack, velocity: Stack, tension: float, hardening: float, out: OutStack
-) -> None:
-    data, source, target = pointer(velocity), pointer(force), pointer(out)
-    nx, ny, nz, _ = velocity.shape
-    for row in range(start, stop):
-        i, j = divmod(row, ny)
-        for k in range(nz):
-            node = row * nz + k
-            at = 3 * node
-            pull = _pull(data, at, -3 * ny * nz * (i > 0), hardening) + _pull(
-                data, at, 3 * ny * nz * (i < nx - 1), hardening
-            )
-            pull = (
-                pull + _pull(data, at, -3 * nz * (j > 0), hardening) + _pull(data, at, 3 * nz * (j < ny - 1), hardening)
-            )
-            pull = pull + _pull(data, at, -3 * (k > 0), hardening) + _pull(data, at, 3 * (k < nz - 1), hardening)
+    start: int, stop: int, force: Stack, velocity: Stack, tension: float, hardening: float, bulk: float,
+    ring: OutStack, pulls: OutTable, out: OutStack,
+) -> None:  # fmt: skip
+    data, line, length = pointer(ring), pointer(pulls), pulls.shape[1]
+    _, ny, nz, _ = velocity.shape
+    for i in range(start, stop):
+        advance(ring, velocity, i, start, np.float32(0))
+        first, behind, ahead, row, component = strides(ring, i)
+        axes = (behind, ahead), (-row, row), (-1, 1)
+        for j in range(ny):
+            for k in range(0, nz, RUN):
+                at = first + j * row + k
+                here, pull = vectors(data, at, component), (zero_run(), zero_run(), zero_run())
+                for offset in behind, ahead, -row, row, -1, 1:
+                    pull = _with_pull(pull, here, vectors(data, at + offset, component), hardening)
+                store(line, k, pull[0] - _divergence_slope(data, at, component, axes, 0) * bulk)
+                store(line, length + k, pull[1] - _divergence_slope(data, at, component, axes, 1) * bulk)
+                store(line, 2 * length + k, pull[2] - _divergence_slope(data, at, component, axes, 2) * bulk)
             for axis in range(3):
-                target[axis * nx * ny * nz + node] = source[axis * nx * ny * nz + node] + tension * lane(pull, axis)
+                source, target, pulled = force[axis, i, j], out[axis, i, j], pulls[axis]
+                for k in range(nz):
+                    target[k] = source[k] + tension * pulled[k]
 
 
 @kernel
 def _descend(
-    start: int, stop: int, gradient: Stack, settings: Line, velocity: OutStack, momentum: OutStack, power: OutVolume
-) -> None:
-    source, data, moving, powers, size = (
-        pointer(gradient),
-        pointer(velocity),
-        pointer(momentum),
-        pointer(power),
-        power.size,
-    )
+    start: int, stop: int, gradient: Stack, settings: Line, velocity: OutStack, momentum: OutStack, power: OutVolume,
+    behind: OutStack, ahead: OutStack,
+) -> None:  # fmt: skip
+    source, size = pointer(gradient), power.size
+    data, moving, powers = pointer(velocity), pointer(momentum), pointer(power)
+    back, forth = pointer(behind), pointer(ahead)
     decay, step, inertia, memory, floor = settings[0], settings[1], settings[2], settings[3], settings[4]
     for node in range(start, stop):
         here = load3(data, 3 * node)
@@ -75,3 +104,5 @@ def _descend(
         powers[node] = mean_square
         store(moving, 3 * node, move)
         store(data, 3 * node, here - move)
+        store(back, 3 * node, load3(back, 3 * node) + move * 0.5)
+        store(forth, 3 * node, load3(forth, 3 * node) - move * 0.5)

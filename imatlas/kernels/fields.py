@@ -6,7 +6,8 @@ import numpy as np
 
 from .compile import Indices, OutLine, OutStack, OutVolume, Stack, Table, inline, kernel
 from .interpolate import columns, lattice, packed, readable_in_pairs, turned, vector_at
-from .simd import lane, load3, pointer, store, total, vector
+from .simd import RUN, lane, load3, pointer, smaller, store, total, vector, zero_run
+from .stencils import advance, cross, dot, minus, new_ring, strides, vectors
 from .threads import split
 
 
@@ -38,7 +39,14 @@ def least_determinant(displacement: np.ndarray) -> np.ndarray:
     These are the interpolated map's own Jacobians at the corners of its cells. Central differences
     give their mean, and can miss a fold.
     """
-    return _by_rows(_least_determinant, np.empty(displacement.shape[:3], np.float32), displacement)
+    out = np.empty(displacement.shape[:3], np.float32)
+
+    def planes(start: int, stop: int) -> None:
+        scratch = new_ring(out.shape), np.empty(out.shape[2] + RUN, np.float32)
+        _least_determinant(start, stop, displacement, *scratch, out)
+
+    split(planes, len(out), voxels=out.size, chunks_per_thread=4)
+    return out
 
 
 def least_determinant_at(displacement: np.ndarray, voxels: np.ndarray) -> np.ndarray:
@@ -158,24 +166,41 @@ def _determinant(start: int, stop: int, displacement: Stack, out: OutVolume) -> 
 
 
 @inline
-def _least(data: Any, shape: Any, i: int, j: int, k: int) -> Any:
-    xs, ys, zs = _differences(data, shape, i, j, k)
-    down, up = zs[0] + vector(0, 0, 1), zs[1] + vector(0, 0, 1)
-    least = np.float32(np.inf)
-    for x in xs:
-        for y in ys:
-            normal = _cross(x + vector(1, 0, 0), y + vector(0, 1, 0))
-            least = min(least, total(normal * down), total(normal * up))
+def _least(here: Any, behind: Any, ahead: Any) -> Any:
+    """From runs of a voxel's displacement and of its neighbours' along each axis."""
+    least = zero_run() + np.float32(np.inf)
+    down, up = minus(here, behind[2]), minus(ahead[2], here)
+    down, up = (down[0], down[1], down[2] + 1), (up[0], up[1], up[2] + 1)
+    for x in minus(here, behind[0]), minus(ahead[0], here):
+        for y in minus(here, behind[1]), minus(ahead[1], here):
+            normal = cross((x[0] + 1, x[1], x[2]), (y[0], y[1] + 1, y[2]))
+            least = smaller(least, smaller(dot(normal, down), dot(normal, up)))
     return least
 
 
 @kernel
-def _least_determinant(start: int, stop: int, displacement: Stack, out: OutVolume) -> None:
-    shape, data, target = displacement.shape, pointer(displacement), pointer(out)
-    for row in range(start, stop):
-        i, j = divmod(row, shape[1])
-        for k in range(shape[2]):
-            target[row * shape[2] + k] = _least(data, shape, i, j, k)
+def _least_determinant(
+    start: int, stop: int, displacement: Stack, ring: OutStack, line: OutLine, out: OutVolume
+) -> None:
+    data = pointer(ring)
+    _, ny, nz = out.shape
+    for i in range(start, stop):
+        advance(ring, displacement, i, start, np.float32(1))
+        first, back, forth, row, size = strides(ring, i)
+        for j in range(ny):
+            for k in range(0, nz, RUN):
+                at = first + j * row + k
+                behind = vectors(data, at + back, size), vectors(data, at - row, size), vectors(data, at - 1, size)
+                ahead = vectors(data, at + forth, size), vectors(data, at + row, size), vectors(data, at + 1, size)
+                store(pointer(line), k, _least(vectors(data, at, size), behind, ahead))
+            target = out[i, j]
+            for k in range(nz):
+                target[k] = line[k]
+
+
+@inline
+def _as_runs(point: Any) -> Any:
+    return zero_run() + lane(point, 0), zero_run() + lane(point, 1), zero_run() + lane(point, 2)
 
 
 @kernel
@@ -183,4 +208,7 @@ def _least_determinant_at(displacement: Stack, voxels: Indices, out: OutLine) ->
     for n, voxel in enumerate(voxels):
         row, k = divmod(voxel, displacement.shape[2])
         i, j = divmod(row, displacement.shape[1])
-        out[n] = _least(pointer(displacement), displacement.shape, i, j, k)
+        x, y, z = _differences(pointer(displacement), displacement.shape, i, j, k)
+        behind = _as_runs(0 - x[0]), _as_runs(0 - y[0]), _as_runs(0 - z[0])
+        ahead = _as_runs(x[1]), _as_runs(y[1]), _as_runs(z[1])
+        out[n] = lane(_least(_as_runs(vector(0, 0, 0)), behind, ahead), 0)

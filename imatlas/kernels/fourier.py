@@ -4,7 +4,6 @@ import functools
 from typing import Any
 
 import numpy as np
-import pyfftw
 
 from .threads import together
 
@@ -25,6 +24,7 @@ class FourierFilter:
     """
 
     def __init__(self, shape: tuple[int, ...], symbol: np.ndarray) -> None:
+        pyfftw = _pyfftw()
         self.data = pyfftw.zeros_aligned((3, *shape), np.float32)
         spectrum = pyfftw.zeros_aligned((3, *symbol.shape), np.complex64)
         scaled = (symbol / np.prod(shape)).astype(np.float32)
@@ -45,13 +45,19 @@ class FourierFilter:
             together(stage)
 
 
+def _pyfftw() -> Any:
+    import pyfftw  # slow, and only shapes and the first energy need it
+
+    return pyfftw
+
+
 def _parts(size: int, count: int) -> list[slice]:
     count = min(size, count)
     return [slice(size * n // count, size * (n + 1) // count) for n in range(count)]
 
 
 def _plan(source: np.ndarray, target: np.ndarray, axes: tuple[int, ...], direction: str) -> Any:
-    return pyfftw.FFTW(source, target, axes, direction, ("FFTW_ESTIMATE",), threads=1).execute
+    return _pyfftw().FFTW(source, target, axes, direction, ("FFTW_ESTIMATE",), threads=1).execute
 
 
 def _multiply(forward: Any, backward: Any, block: np.ndarray, factors: np.ndarray) -> None:

@@ -5,14 +5,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..diffeo.group import exp
+from ..diffeo.group import nested_exp
 from ..diffeo.transform import Mapping, Transform
 from ..geometry import Field, Grid, move_points
 from ..options import Tuning
 from ..progress import log
 from .domain import Domain, pair_domain
 from .pair import Alignment, PairedShapes, align, deform
-from .presets import PAIR_LEVELS
+from .presets import recipe_for
 from .scan import Scan
 from .verdict import Evidence, Verdict, judge, metric_used, turn_notes
 
@@ -26,16 +26,17 @@ _CHOICES = {
 
 @dataclass(frozen=True, eq=False)
 class Match:
-    """`velocity` is finished for its domain."""
+    """`velocities` are nested, and finished for their domain."""
 
     alignment: Alignment
     domain: Domain
-    velocity: Field
+    velocities: list[Field]
     verdict: Verdict
 
     def transform(self, fixed: Grid, moving: Grid) -> Transform:
         """The grids are those of the original images."""
-        return self.domain.transform(self.velocity, self.alignment.affine, fixed, moving)
+        first, *further = self.velocities
+        return self.domain.transform(first, self.alignment.affine, fixed, moving, further)
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,17 +72,20 @@ class Problem:
         if not tuning.linear_only:
             log.info(f"Deforming ({tuning.preset})")
         domain = self.domain or pair_domain(fixed, moving, alignment.affine)
-        levels = PAIR_LEVELS[tuning.preset]
-        velocity = deform(
-            fixed, moving, alignment, tuning, domain.box, levels, shapes=self.shapes, direction=self.direction
-        )
-        velocity = domain.finished(velocity)
-        coarse = velocity.on(domain.warp_grid.scaled(max(fixed.radius / 25 / domain.box.voxel_size, 1)))
-        evidence = Evidence(fixed, moving, relation, Mapping.forward(alignment.affine, exp(coarse)))
+        recipe, velocities = recipe_for(tuning), list[Field]()
+        for levels in [recipe.pair, *[recipe.refinement] * tuning.refine]:
+            velocity = deform(
+                fixed, moving, alignment, tuning, domain.box, levels,
+                shapes=self.shapes, direction=self.direction, outer=velocities,
+            )  # fmt: skip
+            velocities.append(domain.finished(velocity))
+        coarse = domain.warp_grid.scaled(max(fixed.radius / 25 / domain.box.voxel_size, 1))
+        warp = nested_exp([velocity.on(coarse) for velocity in velocities])
+        evidence = Evidence(fixed, moving, relation, Mapping.forward(alignment.affine, warp))
         verdict = judge(evidence, tuning, from_initial=self.initial is not None)
         if self.initial is None and not verdict.doubts:
             verdict = replace(verdict, notes=turn_notes(alignment.affine))
-        return Match(alignment, domain, velocity, verdict)
+        return Match(alignment, domain, velocities, verdict)
 
     def _other_means(self, tried: Alignment, verdict: Verdict) -> Iterator[Alignment]:
         """Another pose, if a full search finds one; then the other metric, if the choice was close or matched little.

@@ -7,14 +7,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..diffeo.group import exp
-from ..diffeo.transform import Mapping
 from ..geometry import Field, Grid, Image
 from ..kernels.filters import smooth
-from ..kernels.sampling import remapped, sample_linear
+from ..kernels.sampling import remapped
 from .edges import solid
+from .half_way import HalfWay
 from .intensity import ImageTerm
-from .scan import EMPTY, TISSUE, Scan
+from .pull import with_pull
+from .scan import EMPTY, TISSUE
 from .shading import Quadratic
 from .solver import LevelTerm
 
@@ -31,16 +31,21 @@ _LEAST_SHARE = 0.15  # a way of redrawing that earns less is not worth its time
 
 @dataclass(frozen=True)
 class AlikeTerm:
-    """For one contrast. Local correlation has no force in flat regions, so where one scan has a thick patch of fluid
-    on the other's tissue, as with a very large ventricle, squared differences join it on the coarse levels.
+    """For one contrast. Local correlation has no force in flat regions, so squared differences join it.
+
+    On the coarse levels they act only where one scan has a thick patch of fluid on the other's tissue, as with a very
+    large ventricle. At full resolution they act everywhere, with the share `pull`.
     """
 
     images: ImageTerm
+    pull: float = 0.0
 
     def at_level(self, box: Grid, shrink: float, start: Field) -> LevelTerm:
         term = replace(self.images.coarsened(box, shrink), metric="lncc")
         if shrink > 1:
-            term = _with_patches(term, _Samples.of(term, box, start, _PATCH_SAMPLES))
+            term = _with_patches(term, HalfWay.of(term, box, start, _PATCH_SAMPLES))
+        elif self.pull:
+            term = with_pull(term, HalfWay.of(term, box, start, _PALETTE_SAMPLES), self.pull)
         return term.as_they_are(box, shrink, start)
 
 
@@ -57,7 +62,7 @@ class UnlikeTerm:
         term = self.images
         if shrink > 2:
             return replace(term, metric="mi").at_level(box, shrink, start)
-        samples = _Samples.of(term, box, start, _PALETTE_SAMPLES)
+        samples = HalfWay.of(term, box, start, _PALETTE_SAMPLES)
         fixed, moving, weights = [], [], []
         for index, weight in enumerate(term.weights):
             ours, theirs = samples.fixed[index][samples.known], samples.moving[index][samples.known]
@@ -71,7 +76,9 @@ class UnlikeTerm:
                 fixed.append(to_moving.redraw(term.fixed.channels[index]))
                 moving.append(term.moving.channels[index])
                 weights.append(weight * (1 - share))
-        return replace(_with_channels(term, fixed, moving, "redrawn"), weights=weights).at_level(box, shrink, start)
+        return replace(term.with_channels(fixed, moving), metric="redrawn", weights=weights).at_level(
+            box, shrink, start
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,28 +110,7 @@ class Palette:
         return remapped(values, self.intensities, self.looks)
 
 
-@dataclass(frozen=True, eq=False)
-class _Samples:
-    """Each scan's channels on a coarse grid of the half-way space, and where both are `known`."""
-
-    grid: Grid
-    known: np.ndarray
-    fixed: list[np.ndarray]
-    moving: list[np.ndarray]
-
-    @classmethod
-    def of(cls, term: ImageTerm, box: Grid, velocity: Field, count: int) -> "_Samples":
-        grid = box.scaled(max((box.size / count) ** (1 / np.count_nonzero(box.extended)), 1))
-        known, sides = np.ones(grid.shape, bool), []
-        for scan, affine, time in (term.fixed, np.eye(4), -0.5), (term.moving, term.affine, 0.5):
-            voxels = Mapping.forward(affine, exp(velocity.on(grid), time)).voxels(grid, scan.grid)
-            sides.append([sample_linear(channel, voxels, extend=True) for channel in scan.channels])
-            if scan.weight is not None:
-                known &= sample_linear(scan.weight, voxels, extend=True) > 0.5
-        return cls(grid, known, *sides)
-
-
-def _with_patches(term: ImageTerm, samples: _Samples) -> ImageTerm:
+def _with_patches(term: ImageTerm, samples: HalfWay) -> ImageTerm:
     """With squared differences around the thick patches that disagree, if there are any, and with equal shading."""
     ours, theirs, grid = samples.fixed[0], samples.moving[0], samples.grid
     bright = samples.known & (np.minimum(ours, theirs) > 2 * TISSUE)
@@ -153,11 +139,4 @@ def _with_patches(term: ImageTerm, samples: _Samples) -> ImageTerm:
         [scan.channels[0] * gain, *scan.channels[1:]]
         for scan, gain in zip((term.fixed, term.moving), gains, strict=True)
     )
-    return replace(_with_channels(term, fixed, moving, "lncc"), absolute=Image(_PATCH_PULL * around, grid))
-
-
-def _with_channels(term: ImageTerm, fixed: list[np.ndarray], moving: list[np.ndarray], metric: str) -> ImageTerm:
-    scans: list[Scan] = [
-        replace(scan, channels=tuple(channels)) for scan, channels in ((term.fixed, fixed), (term.moving, moving))
-    ]
-    return replace(term, fixed=scans[0], moving=scans[1], metric=metric)
+    return replace(term.with_channels(fixed, moving), absolute=Image(_PATCH_PULL * around, grid))

@@ -1,5 +1,6 @@
 """Where a deformation is solved for, and how it returns to the identity outside."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -40,9 +41,11 @@ class Domain:
             steps *= fade.astype(np.float32).reshape(-1, *(1,) * (3 - axis))
         return Field(steps, grid)
 
-    def transform(self, velocity: Field, affine: np.ndarray, fixed: Grid, moving: Grid) -> Transform:
-        """The transform of a finished velocity."""
-        return fold_free(velocity, affine, self.warp_grid, fixed, moving)
+    def transform(
+        self, velocity: Field, affine: np.ndarray, fixed: Grid, moving: Grid, refinements: Sequence[Field] = ()
+    ) -> Transform:
+        """The transform of a finished velocity, with any further ones nested in it."""
+        return fold_free([velocity, *refinements], affine, self.warp_grid, fixed, moving)
 
 
 def pair_domain(fixed: Scan, moving: Scan, affine: np.ndarray) -> Domain:

@@ -2,9 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
+from ..diffeo.transform import Mapping
 from ..geometry import Field, Grid, Image
 from ..geometry.resize import axis_positions
 from ..kernels import matching
@@ -12,6 +14,7 @@ from ..kernels.correlation import local_correlation
 from ..kernels.filters import Band, apply_bands, linear_matrix
 from ..kernels.information import mutual_information
 from ..kernels.sampling import NO_DISPLACEMENT
+from ..kernels.threads import together
 from .scan import Scan
 
 _WINDOW = np.full(3, 1 / 5, np.float32)
@@ -44,7 +47,7 @@ class Comparison:
     def __init__(self, term: "ImageTerm", grid: Grid, nodes: Grid) -> None:
         self.grid, self.nodes = grid, nodes
         self._scans = term.fixed, term.moving
-        self._metric = term.metric
+        self._metric, self._pull = term.metric, term.pull * _SCALES["ssd"]
         self._absolute = None if term.absolute is None else term.absolute.on(grid).values * np.float32(_SCALES["ssd"])
         self._shares = np.divide(term.weights, sum(term.weights)) * _SCALES[term.metric]
         self._spans = matching.spans_around(np.ones(grid.shape, bool), 0)
@@ -103,15 +106,18 @@ class Comparison:
         if self._metric == "ssd":
             return matching.squared_difference(*arguments, self._slopes)
         signed = self._metric != "unsigned"
-        energy = local_correlation(*arguments, _WINDOW, _VARIANCE_FLOOR, self._slopes, signed=signed)
+        energy = local_correlation(*arguments, _WINDOW, _VARIANCE_FLOOR, self._slopes, signed=signed, pull=self._pull)
         if self._absolute is not None:
             weight = self._weight * self._absolute
             energy += matching.squared_difference(self._images, weight, self._spans, self._slopes, keep=True)
         return energy
 
     def _look(self, channel: int, views: Sequence[View]) -> None:
-        for scan, view, out in zip(self._scans, views, self._images, strict=True):
-            self._warp(scan.channels[channel], scan.grid, view, out)
+        sides = zip(self._scans, views, self._images, strict=True)
+        together(
+            [partial(self._warp, scan.channels[channel], scan.grid, view, out) for scan, view, out in sides],
+            voxels=self.grid.size,
+        )
 
     def _warp(self, values: np.ndarray, grid: Grid, view: View, out: np.ndarray) -> None:
         nodes, steps = (self.grid, NO_DISPLACEMENT) if view.warp is None else (view.warp.grid, view.warp.steps)
@@ -123,7 +129,7 @@ class Comparison:
 class ImageTerm:
     """`affine` takes fixed points to moving ones, after the deformation.
 
-    `absolute` is the share of squared differences that joins local correlation, at each half-way place.
+    Squared differences join local correlation: with the share `pull` everywhere, and `absolute` at each half-way place.
     """
 
     fixed: Scan
@@ -132,6 +138,20 @@ class ImageTerm:
     metric: str
     weights: Sequence[float]
     absolute: Image | None = None
+    pull: float = 0.0
+
+    def with_channels(self, fixed: Sequence[np.ndarray], moving: Sequence[np.ndarray]) -> "ImageTerm":
+        scans = replace(self.fixed, channels=tuple(fixed)), replace(self.moving, channels=tuple(moving))
+        return replace(self, fixed=scans[0], moving=scans[1])
+
+    def half_way(self, to_fixed: Field, to_moving: Field) -> "ImageTerm":
+        """With both scans resampled on the grid of these two warps."""
+        sides = (
+            (self.fixed, Mapping.forward(np.eye(4), to_fixed)),
+            (self.moving, Mapping.forward(self.affine, to_moving)),
+        )
+        fixed, moving = together([partial(scan.pulled, mapping, to_fixed.grid) for scan, mapping in sides])
+        return replace(self, fixed=fixed, moving=moving, affine=np.eye(4))
 
     def coarsened(self, box: Grid, shrink: float) -> "ImageTerm":
         """With no more detail than a level can show."""

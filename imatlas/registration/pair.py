@@ -2,10 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import reduce
 
 import numpy as np
 
 from ..curves.distance import Measure
+from ..diffeo.group import chained_exp
 from ..diffeo.transform import Mapping, Transform
 from ..geometry import Field, Grid, Image, Shape, move_points
 from ..geometry.grid import affine_of, log_stretches, nearest_orthogonal
@@ -13,17 +15,20 @@ from ..options import ShapeMetric, Tuning
 from .agreement import Agreement
 from .contrast import AlikeTerm, UnlikeTerm
 from .intensity import ImageTerm
+from .levels import Levels
 from .overlay import Overlay
+from .presets import recipe_for
 from .reading import beyond_scan
 from .relation import Relation, relate
 from .scan import Scan, match_histograms
 from .shape_term import ShapeTerm
-from .solver import Level, Term, solve
+from .solver import Term, solve
 
 _MATCH_WIDTH = 0.03  # λ_W as a share of the anatomy's length: 5 mm for a human brain
 _CURVE_WEIGHT = 0.1
 _UNLIKE_PROPORTIONS = 1.5
 _LEAST_SLAB_VOXELS = 10  # across a slab, for a level to be of use
+_HALF_WAY_MARGIN = 4  # voxels
 
 PairedShapes = Sequence[tuple[Shape, Shape, ShapeMetric]]
 
@@ -103,11 +108,14 @@ def _spread(scan: Scan) -> np.ndarray:
     return np.asarray((axes * lengths) @ axes.T)
 
 
-def image_term(fixed: Scan, moving: Scan, alignment: Alignment, tuning: Tuning) -> Term:
+def image_term(fixed: Scan, moving: Scan, alignment: Alignment, tuning: Tuning, outer: Sequence[Field] = ()) -> Term:
+    """Of the scans as they are half-way along the `outer` velocities, which share a grid."""
     term = _plain_term(fixed, moving, alignment, tuning)
+    if outer:
+        term = term.half_way(chained_exp(outer, -0.5), chained_exp(outer, 0.5))
     if tuning.metric != "auto":
         return term
-    return AlikeTerm(term) if alignment.relation.contrast == "same" else UnlikeTerm(term)
+    return AlikeTerm(term, recipe_for(tuning).pull) if alignment.relation.contrast == "same" else UnlikeTerm(term)
 
 
 def deform(
@@ -116,18 +124,26 @@ def deform(
     alignment: Alignment,
     tuning: Tuning,
     box: Grid,
-    levels: Sequence[Level],
+    levels: Levels,
     *,
     shapes: PairedShapes = (),
     start: Field | None = None,
     direction: np.ndarray | None = None,
+    outer: Sequence[Field] = (),
 ) -> Field:
-    """The velocity in `box`. With a `direction` in moving space, points move only along that."""
+    """The velocity in `box`, to be nested in the `outer` ones that were found before.
+
+    With a `direction` in moving space, points move only along that.
+    """
     if tuning.linear_only:
         return Field.zero(box.scaled(4))
     thickness = min(fixed.slab_thickness, moving.slab_thickness) / box.voxel_size
     levels = [level for level in levels if level.shrink * _LEAST_SLAB_VOXELS <= thickness] or levels[-1:]
-    terms = [image_term(fixed, moving, alignment, tuning), *_shape_terms(shapes, alignment.affine, box, tuning)]
+    outer = [velocity.on(box.padded(_HALF_WAY_MARGIN)) for velocity in outer]
+    if outer and start is None:
+        start = Field.zero(box.scaled(4))
+    terms = [image_term(fixed, moving, alignment, tuning, outer)]
+    terms += [reduce(ShapeTerm.half_way, outer, term) for term in _shape_terms(shapes, alignment.affine, box, tuning)]
     if direction is not None:
         direction = np.linalg.solve(alignment.affine[:3, :3], direction)
     return solve(terms, box, levels, tuning.stiffness, start, direction)[0]

@@ -1,37 +1,107 @@
-"""How much work each preset does."""
+"""How much work each preset does, and with what energy."""
 
-from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
-from .solver import Level
+from ..options import FIRST_ENERGY, Tuning
+from .levels import Level, Levels, Material
 
-PAIR_LEVELS: dict[str, Sequence[Level]] = {
-    "fast": [Level(4, 20), Level(2, 15), Level(1, 5)],
-    "default": [Level(4, 30), Level(2, 30), Level(1, 25, stride=1.25, stiffness=0.9)],
-    # Stiff coarse levels commit to fewer wrong folds, and a supple fine one then fits closer.
-    "accurate": [Level(4, 30, stiffness=2), Level(2, 30, stiffness=2), Level(1, 32, stride=1.25, stiffness=0.65)],
+
+@dataclass(frozen=True)
+class Recipe:
+    """`rounds` has the levels of an atlas's rounds. Each goes on from the last one's velocities, so the early ones can
+    stay coarse; the last may run `most_final_rounds` times, while the template still changes.
+
+    `refinement` finds each further velocity. `pull` is the share of squared differences at full resolution.
+    """
+
+    pair: Levels
+    rounds: list[Levels]
+    most_final_rounds: int
+    refinement: Levels = ()
+    pull: float = 0.0
+
+
+def recipe_for(tuning: Tuning) -> Recipe:
+    return (_FIRST_RECIPES if tuning.energy == FIRST_ENERGY else _RECIPES)[tuning.preset]
+
+
+_COARSE = Material(norm=5e-5, separable=True, hardening=2)
+_FINE = replace(_COARSE, width=1, bulk=1.5)
+
+
+def _coarse(shrink: int, iterations: int) -> Level:
+    return Level(shrink, iterations, material=_COARSE, steps_per_flow=5)
+
+
+def _fine(iterations: int, stride: float, stiffness: float = 1) -> Level:
+    return Level(1, iterations, stride, stiffness, _FINE, inertia=0.5, steps_per_flow=5)
+
+
+_RECIPES = {
+    "fast": Recipe(
+        pair=[_coarse(4, 20), _coarse(2, 15), _fine(8, 2)],
+        rounds=[[_coarse(4, 20)], [_coarse(4, 10), _coarse(2, 15)], [_coarse(2, 10), _fine(6, 2)]],
+        most_final_rounds=1,
+        refinement=[_fine(8, 2)],
+        pull=0.6,
+    ),
+    "default": Recipe(
+        pair=[_coarse(4, 25), _coarse(2, 20), _fine(15, 1.25)],
+        rounds=[
+            [_coarse(4, 20)],
+            [_coarse(4, 10), _coarse(2, 15)],
+            [_coarse(2, 10)],
+            [_fine(10, 1.5)],
+            [_fine(10, 1.5)],
+        ],
+        most_final_rounds=4,
+        refinement=[_fine(15, 1.25)],
+        pull=0.6,
+    ),
+    "accurate": Recipe(
+        pair=[_coarse(4, 30), _coarse(2, 30), _fine(25, 1)],
+        rounds=[
+            [_coarse(4, 30)],
+            [_coarse(4, 10), _coarse(2, 20)],
+            [_coarse(2, 15)],
+            [_fine(10, 1.5)],
+            [_fine(10, 1)],
+            [_fine(10, 1)],
+        ],
+        most_final_rounds=6,
+        refinement=[_fine(20, 1)],
+        pull=0.6,
+    ),
 }
 
-# Each round goes on from the last one's velocities, so the early ones can stay coarse.
-ATLAS_ROUNDS: dict[str, list[Sequence[Level]]] = {
-    "fast": [[Level(4, 20)], [Level(4, 10), Level(2, 15)], [Level(2, 10), Level(1, 6)]],
-    "default": [
-        [Level(4, 20)],
-        [Level(4, 10), Level(2, 15)],
-        [Level(2, 12)],
-        [Level(1, 8)],
-        [Level(1, 8)],
-    ],
-    "accurate": [
-        [Level(4, 40)],
-        [Level(4, 30), Level(2, 30)],
-        [Level(2, 30)],
-        [Level(2, 20), Level(1, 10)],
-        [Level(1, 15, stride=1.5, stiffness=0.6)],
-        [Level(1, 15, stride=1.5, stiffness=0.6)],
-    ],
+# Atlases that were started with these keep them.
+_FIRST_RECIPES = {
+    "fast": Recipe(
+        pair=[Level(4, 20), Level(2, 15), Level(1, 5)],
+        rounds=[[Level(4, 20)], [Level(4, 10), Level(2, 15)], [Level(2, 10), Level(1, 6)]],
+        most_final_rounds=1,
+    ),
+    "default": Recipe(
+        pair=[Level(4, 30), Level(2, 30), Level(1, 25, stride=1.25, stiffness=0.9)],
+        rounds=[[Level(4, 20)], [Level(4, 10), Level(2, 15)], [Level(2, 12)], [Level(1, 8)], [Level(1, 8)]],
+        most_final_rounds=4,
+    ),
+    "accurate": Recipe(
+        pair=[Level(4, 30, stiffness=2), Level(2, 30, stiffness=2), Level(1, 32, stride=1.25, stiffness=0.65)],
+        rounds=[
+            [Level(4, 40)],
+            [Level(4, 30), Level(2, 30)],
+            [Level(2, 30)],
+            [Level(2, 20), Level(1, 10)],
+            [Level(1, 15, stride=1.5, stiffness=0.6)],
+            [Level(1, 15, stride=1.5, stiffness=0.6)],
+        ],
+        most_final_rounds=6,
+    ),
 }
-# How often the last of those may run, while the template still changes.
-MOST_FINAL_ROUNDS = {"fast": 1, "default": 4, "accurate": 6}
+
+# For trials that only compare, or that decide how two scans relate.
+TRIAL_LEVELS = [_coarse(2, 15), _coarse(1, 10)]
 
 # Shapes alone are matched in a box whose voxels are this fraction of λ_V, so the kernel stays λ_V wide at every level.
 VOXELS_PER_DEFORMATION_WIDTH = 6

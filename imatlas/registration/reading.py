@@ -226,6 +226,9 @@ def _without_padding(values: np.ndarray, known: np.ndarray) -> np.ndarray:
     is_air = np.abs(small - air) <= _PLATEAU * span
     if air - padding < _PLATEAU * span or is_air[view].mean() < 0.15:
         return values
+    # Air is a wide space, unlike the dark layers of a crop.
+    if np.mean(smooth(is_air | ~view, 2.0)[is_air & view] > 0.5) < 0.5:
+        return values
     border = view & neighbours(small == padding, 1).any(0)
     if not border.any() or is_air[border].mean() < 0.4:
         return values

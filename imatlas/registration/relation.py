@@ -16,12 +16,14 @@ from .domain import pair_domain
 from .edges import solid
 from .intensity import ImageTerm
 from .overlay import Layer, Overlay
+from .presets import TRIAL_LEVELS
 from .reading import thinned
 from .scan import TISSUE, Scan
-from .solver import Level, solve
+from .solver import solve
 
 _SURPLUS = 0.25  # of the shared anatomy: a scan that has this much more holds what the other leaves out
 _CLEARLY_SAME, _CLEARLY_OTHER = 0.7, -0.3  # polarity, after a linear alignment
+_IN_STEP = 0.9  # polarity that no deformation gives to two contrasts
 _SAME, _OTHER = 0.3, -0.05  # the correlation of the tissues
 _OUTLINE_WIDTH = 1 / 15  # of the anatomy's RMS radius
 _ONE_HISTOGRAM = 0.02  # the widest gap between deciles of scaled intensity
@@ -64,24 +66,31 @@ def relate(fixed: Scan, moving: Scan, overlay: Overlay) -> Relation:
     if part and _differ_in_size(fixed, moving, overlay, part):
         part = None
     relation, polarity = Relation(part=part), _polarity(overlay)
-    if _have_one_histogram(fixed, moving):
+    if polarity > _CLEARLY_SAME and _tissue_correlation(fixed, moving, overlay) > _SAME:
+        return relation
+    # Folds that are out of step look like each other's negative, until they are brought into step.
+    if _have_one_histogram(fixed, moving) and _polarity(_trial(fixed, moving, affine, relation, "lncc")) > _IN_STEP:
         return relation
     if polarity < _CLEARLY_OTHER:
         return replace(relation, contrast="other")
-    if polarity > _CLEARLY_SAME and _tissue_correlation(fixed, moving, overlay) > _SAME:
-        return relation
     # Edges that meet by chance blur the answer, so bring the right ones together without regard to their sign.
-    box = pair_domain(fixed, moving, affine).box
-    shrink = max(round(box.size ** (1 / np.count_nonzero(box.extended)) / _TRIAL_SIDE), 1)
-    term = ImageTerm(*relation.confine(fixed.only(0), moving.only(0)), affine, "unsigned", [1])
-    velocity, _ = solve([term], box, [Level(2 * shrink, 15), Level(shrink, 10)], stiffness=3)
-    overlay = Overlay.of(fixed, moving, Mapping.forward(affine, exp(velocity)))
+    overlay = _trial(fixed, moving, affine, relation, "unsigned")
     correlation = min(_tissue_correlation(fixed, moving, overlay), _polarity(overlay))
     return replace(relation, contrast="same" if correlation > _SAME else "other" if correlation < _OTHER else "similar")
 
 
+def _trial(fixed: Scan, moving: Scan, affine: np.ndarray, relation: Relation, metric: str) -> Overlay:
+    """After a quick and stiff deformation."""
+    box = pair_domain(fixed, moving, affine).box
+    shrink = max(round(box.size ** (1 / np.count_nonzero(box.extended)) / _TRIAL_SIDE), 1)
+    term = ImageTerm(*relation.confine(fixed.only(0), moving.only(0)), affine, metric, [1])
+    levels = [replace(level, shrink=level.shrink * shrink) for level in TRIAL_LEVELS]
+    velocity, _ = solve([term], box, levels, stiffness=3)
+    return Overlay.of(fixed, moving, Mapping.forward(affine, exp(velocity)))
+
+
 def _have_one_histogram(fixed: Scan, moving: Scan) -> bool:
-    """Folds that are out of step look like a negative of each other, but no two contrasts are distributed alike."""
+    """Two contrasts have that only if someone has matched their histograms."""
     samples = [values[values > TISSUE] for values in (thinned(scan.channels[0]) for scan in (fixed, moving))]
     if min(map(len, samples)) < _LEAST_CORE:
         return False

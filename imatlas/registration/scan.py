@@ -7,9 +7,11 @@ from functools import cached_property
 
 import numpy as np
 
+from ..diffeo.transform import Mapping
 from ..geometry import Curves, Grid, Image
 from ..geometry.image import is_known
 from ..kernels.filters import smooth
+from ..kernels.sampling import sample_cubic, sample_linear
 from .reading import Reading, bounding_box, bright_end, known_sample, read_scan, thinned, thinning_step
 from .shading import evened, n4_corrected
 
@@ -81,6 +83,13 @@ class Scan:
             return self
         depth = smooth(self.weight, 1.3)
         return replace(self, weight=np.clip(20 * depth / depth[self.tissue()].max() - 19, 0, 1))
+
+    def pulled(self, mapping: Mapping, grid: Grid, *, cubic: bool = True) -> "Scan":
+        """On a grid where the mapping starts."""
+        voxels, sample = mapping.voxels(grid, self.grid), sample_cubic if cubic else sample_linear
+        channels = tuple(sample(channel, voxels, extend=True) for channel in self.channels)
+        weight = None if self.weight is None else sample_linear(self.weight, voxels, extend=True)
+        return Scan(channels, weight, grid, self.ranges)
 
     def coarsened(self, spacing: float) -> "Scan":
         images = [Image(channel, self.grid).coarsened(spacing) for channel in self.channels]

@@ -1,7 +1,7 @@
 """The term for curves, meshes and landmarks: two shapes compared half-way between their spaces."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -22,6 +22,14 @@ class ShapeTerm:
     moving: Shape
     measure: Measure
     weight: float
+
+    def half_way(self, velocity: Field) -> "ShapeTerm":
+        """With each shape carried half of the way to the other."""
+        fixed, moving = (
+            shape.at(shape.points + exp(velocity, time).at(shape.points))
+            for shape, time in ((self.fixed, 0.5), (self.moving, -0.5))
+        )
+        return replace(self, fixed=fixed, moving=moving)
 
     def at_level(self, box: Grid, shrink: float, start: Field) -> Callable[[Field, Field], tuple[float, np.ndarray]]:
         nodes, voxel = start.grid, box.voxel_size * shrink

@@ -6,25 +6,20 @@ taken as the gradient by v, and smoothed by (LL†)⁻¹.
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
 
 from ..diffeo.group import flow, squarings_for
-from ..diffeo.operator import fourier_grid, smoother, v_norm
+from ..diffeo.operator import Smoother, fourier_grid, separable_smoother, smoother, v_norm
 from ..geometry import Field, Grid
 from ..kernels.descent import add_tension, descend
+from .levels import Level, Levels, Material, suited
 
-KERNEL_VOXELS = 2.0  # the width of L, in a level's voxels
-_NORM_WEIGHT = 1e-3  # of ‖v‖²_V / 2
-_TENSION = 0.035  # of ‖∇v‖² / 2
-_HARDENING = 1.5  # makes the steepest gradients, which would fold, cost more
 _STEP, _LAST_STEP = 0.7, 0.2  # voxels
-_INERTIA, _MEMORY = 0.7, 0.9
+_MEMORY = 0.9
 _WEAK_FORCE = 0.02  # below this, steps shrink with the force instead of being normalised
 _FLOW_STEP = 3.0  # nodes that exp's first step may move
-_SMALLEST_SIDE, _LARGEST_FIRST_SIDE = 8, 64  # voxels across a level
 
 # From exp(−v/2) and exp(v/2): an energy, summed over the level's voxels, and its gradient by v in those
 # voxels, as the mean over the voxels around each node: shape (3, X, Y, Z).
@@ -38,23 +33,10 @@ class Term(Protocol):
         """`start` is the velocity that the level begins with, on its nodes."""
 
 
-@dataclass(frozen=True, order=True)
-class Level:
-    """Its voxels are `shrink` times the box's, and the velocity has a node every `stride` of them.
-
-    `stiffness` multiplies the user's.
-    """
-
-    shrink: int
-    iterations: int
-    stride: float = 2
-    stiffness: float = 1
-
-
 def solve(
     terms: Sequence[Term],
     box: Grid,
-    levels: Sequence[Level],
+    levels: Levels,
     stiffness: float,
     start: Field | None = None,
     direction: np.ndarray | None = None,
@@ -64,8 +46,8 @@ def solve(
     With a `direction` in the world, the velocity changes only along that.
     """
     velocity, energy = start, 0.0
-    for level in _suited(levels, box, from_scratch=start is None):
-        nodes = fourier_grid(box.scaled(level.shrink * level.stride), margin=3)
+    for level in suited(levels, box, from_scratch=start is None):
+        nodes = _nodes(box, level)
         velocity = Field.zero(nodes) if velocity is None else velocity.on(nodes)
         at_level = [term.at_level(box, level.shrink, velocity) for term in terms]
         if direction is not None:
@@ -78,22 +60,22 @@ def solve(
 
 def kernel_width(box: Grid) -> float:
     """The width of L at full resolution, in mm."""
-    return KERNEL_VOXELS * box.voxel_size
+    return Material.width * box.voxel_size
 
 
 def deformation_cost(velocity: Field, box: Grid, stiffness: float) -> float:
     """The V norm's part of the energy, in the units of `solve`."""
-    return stiffness * _NORM_WEIGHT / 2 * (v_norm(velocity, kernel_width(box)) / box.voxel_size) ** 2
+    return stiffness * Material.norm / 2 * (v_norm(velocity, kernel_width(box)) / box.voxel_size) ** 2
 
 
-def _suited(levels: Sequence[Level], box: Grid, from_scratch: bool) -> list[Level]:
-    """Without the levels that are too coarse for a small image, and with more for a large one."""
-    side = box.size ** (1 / np.count_nonzero(box.extended))
-    suited = [level for level in levels if side / level.shrink >= _SMALLEST_SIDE]
-    suited = suited or [replace(levels[-1], shrink=max(int(side / _SMALLEST_SIDE), 1))]
-    while from_scratch and side / suited[0].shrink > _LARGEST_FIRST_SIDE:
-        suited.insert(0, replace(suited[0], shrink=2 * suited[0].shrink))
-    return suited
+def _nodes(box: Grid, level: Level) -> Grid:
+    grid = box.scaled(level.shrink * level.stride)
+    return grid.padded(2) if level.material.separable else fourier_grid(grid, margin=3)
+
+
+def _smoother(nodes: Grid, level: Level) -> Smoother:
+    width = level.material.width * nodes.voxel_size / level.stride
+    return (separable_smoother if level.material.separable else smoother)(nodes, width)
 
 
 def _along(term: LevelTerm, direction: np.ndarray) -> LevelTerm:
@@ -109,22 +91,31 @@ def _along(term: LevelTerm, direction: np.ndarray) -> LevelTerm:
 
 def _descend(terms: Sequence[LevelTerm], velocity: Field, level: Level, stiffness: float) -> float:
     """Changes the velocity in place. Steps are normalised node by node, so weak edges move as soon as strong ones."""
-    nodes, steps, stride = velocity.grid, velocity.steps, level.stride
-    gradient = smoother(nodes, KERNEL_VOXELS * nodes.voxel_size / stride)
-    behind, ahead, scratch, momentum = (np.zeros_like(steps) for _ in range(4))
+    nodes, steps, stride, material = velocity.grid, velocity.steps, level.stride, level.material
+    gradient = _smoother(nodes, level)
+    halves, momentum = np.empty((2, *steps.shape), np.float32), np.zeros_like(steps)
     power, energy = np.zeros(nodes.shape, np.float32), 0.0
+    to_fixed, to_moving = (Field(half, nodes) for half in halves)
     for iteration, step in enumerate(np.linspace(_STEP, _LAST_STEP, level.iterations)):
-        squarings = max(squarings_for(float(np.abs(steps[::3, ::3]).max()) / 2 / _FLOW_STEP), 1)
-        halves = [
-            Field(flow(steps, time, squarings, out, scratch), nodes) for time, out in ((-0.5, behind), (0.5, ahead))
-        ]
-        energies, forces = zip(*(term(*halves) for term in terms), strict=True)
+        if iteration % level.steps_per_flow == 0:
+            _flow_half_way(steps, halves, scratch=gradient.data.reshape(steps.shape))
+        energies, forces = zip(*(term(to_fixed, to_moving) for term in terms), strict=True)
         energy = sum(energies)
-        add_tension(sum(forces[1:], start=forces[0]), steps, stiffness * _TENSION / stride, _HARDENING, gradient.data)
+        add_tension(
+            sum(forces[1:], start=forces[0]), steps, gradient.data,
+            tension=stiffness * material.tension / stride, hardening=material.hardening, bulk=material.bulk,
+        )  # fmt: skip
         gradient.apply()
         descend(
-            gradient.data, steps, momentum, power,
-            decay=stiffness * _NORM_WEIGHT * stride, step=step / stride, inertia=_INERTIA,
+            gradient.data, steps, momentum, power, halves,
+            decay=stiffness * material.norm * stride, step=step / stride, inertia=level.inertia,
             memory=min(_MEMORY, iteration / (iteration + 1)), floor=_WEAK_FORCE * max(stiffness / 3, 1),
         )  # fmt: skip
     return energy
+
+
+def _flow_half_way(steps: np.ndarray, halves: np.ndarray, scratch: np.ndarray) -> None:
+    longest = float(np.abs(steps[::3, ::3]).max())
+    squarings = max(squarings_for(longest / 2 / _FLOW_STEP), 1)
+    for time, out in zip((-0.5, 0.5), halves, strict=True):
+        flow(steps, time, squarings, out, scratch)

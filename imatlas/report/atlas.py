@@ -6,7 +6,7 @@ from typing import Any
 
 from ..atlas.concerns import Concerns
 from ..atlas.folder import LINEAR_AVERAGE, REPORT, TEMPLATE, StoredAtlas
-from ..atlas.rounds import CONVERGED
+from ..atlas.plan import CONVERGED, stage_in_words
 from ..diffeo.group import exp
 from ..geometry import Image
 from ..io.images import read_image
@@ -61,9 +61,7 @@ def _convergence(rounds: list[dict[str, Any]]) -> str:
     rows = [
         {
             "round": number,
-            "stage": "linear"
-            if row["stage"] == "linear"
-            else f"deformable, {row['stage']} resolution".replace("1/1", "full"),
+            "stage": stage_in_words(row["stage"]),
             "change of the template": page.Bar(row["change"] / largest, f"{row['change']:.1%}"),
             "recentring (mm RMS)": row["recentring_mm"],
         }

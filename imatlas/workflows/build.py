@@ -8,7 +8,7 @@ from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
-from ..atlas.building import WORK, build_atlas, metric_for
+from ..atlas.building import WORK, as_started, build_atlas
 from ..atlas.cluster import cluster_executor, connected
 from ..atlas.cohort import Subject, read_cohort
 from ..atlas.concerns import Concerns
@@ -39,6 +39,7 @@ def build(
     metric: Metric = "auto",
     linear: Linear = "affine",
     linear_only: bool = False,
+    refine: int = 0,
     stiffness: float = 1.0,
     labels: PathLike | None = None,
     masks: PathLike | None = None,
@@ -69,6 +70,7 @@ def build(
     named like the images. `reference` starts the first round: a subject's id, an image, or "medoid".
     `scheduler` is a dask address, scheduler file or Client; `threads` is then for each of its tasks.
     The template takes the pose of the image `align_to`, and the folder `standard` gets the full transform to that.
+    `refine` composes that many further velocities onto each subject's first, which `pga` still works on.
     Each subject gets a verdict. A doubt is a `ResultWarning`, and with `strict` also a `DoubtfulResultError`.
     Called again with the same arguments, it resumes; with more subjects, it adds them.
     """
@@ -81,8 +83,10 @@ def build(
             as_list(images), labels=labels, masks=masks, bids_suffix=bids_suffix, bids_subjects=as_list(bids_subjects)
         )
         weights = channel_weights_for(len(subjects[0].channels) if subjects else 1, channel_weights)
-        metric = metric_for(folder, metric)
-        tuning = Tuning(preset, metric, linear, stiffness, weights, n4, match_histograms, curve_weight, linear_only)
+        tuning = Tuning(
+            preset, metric, linear, stiffness, weights, n4, match_histograms, curve_weight, linear_only, refine
+        )
+        tuning = as_started(folder, tuning)
         inspections = inspect_cohort(subjects, aligned=linear == "none")
         grids = [entry.grid for entry in inspections.values()]
         check_resolution(grids, averaging)

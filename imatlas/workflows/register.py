@@ -43,6 +43,7 @@ def register(
     linear_only: bool = False,
     initial: PathLike | Sequence[PathLike] | None = None,
     deform_axis: Axis | None = None,
+    refine: int = 0,
     stiffness: float = 1.0,
     fixed_mask: ImageSource | None = None,
     moving_mask: ImageSource | None = None,
@@ -66,6 +67,7 @@ def register(
     images of the same two subjects, paired in order; `channel_weights` starts with the main images'.
     Curves or meshes, and paired landmarks, join the images in one energy, with the weight `curve_weight`.
     `initial` is where the linear stage starts: a transform folder, an ITK file, or the fixed and moving landmarks.
+    `refine` composes that many further velocities onto the first.
     `deform_axis` keeps the deformation to one axis of the world (x, y, z) or of the moving voxels (i, j, k).
     The summary holds the verdict and the quality figures. A doubt is a `ResultWarning`, and with `strict` also
     a `DoubtfulResultError`.
@@ -83,6 +85,7 @@ def register(
         match_histograms,
         curve_weight,
         linear_only,
+        refine,
     )
     check_choice("deform_axis", deform_axis or "x", Axis)
     folder = Path(output)

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from imatlas.diffeo.operator import fourier_grid, smoother
+from imatlas.diffeo.operator import separable_smoother
 from imatlas.geometry import Field
 from imatlas.io.images import read_image
 from imatlas.kernels import descent, fields, matching
@@ -21,7 +21,7 @@ from .bench import Bench, Row
 def kernels(bench: Bench) -> list[Row]:
     """On one thread, like the copy, with an oasis3d pair at full resolution and a velocity at half."""
     fixed, moving = (prepare([read_image(path)]) for path in bench.files("oasis3d")[:2])
-    nodes = fourier_grid(fixed.grid.scaled(2), 3)
+    nodes = fixed.grid.scaled(2).padded(2)
     velocity = 30 * smooth(np.random.default_rng(0).normal(size=(*nodes.shape, 3)), 3)
     views = [View(np.eye(4), Field(velocity, nodes))] * 2
     pair = ImageTerm(fixed, moving, np.eye(4), "lncc", [1]).comparison(fixed.grid, 1, nodes)
@@ -29,7 +29,11 @@ def kernels(bench: Bench) -> list[Row]:
     force = pair.compare(views)[1]
     images, slopes, spans, weight = pair._images, pair._slopes, pair._spans, pair._weight
     out, power, window = np.zeros_like(velocity), np.ones(nodes.shape, np.float32), np.full(3, 0.2, np.float32)
-    gradient, settings = smoother(nodes, 2), {"decay": 0.0, "step": 0.0, "inertia": 0.5, "memory": 1.0, "floor": 1.0}
+    gradient, settings = (
+        separable_smoother(nodes, 2),
+        {"decay": 0.0, "step": 0.0, "inertia": 0.5, "memory": 1.0, "floor": 1.0},
+    )
+    halves = np.zeros((2, *velocity.shape), np.float32)
     cases: dict[str, tuple[Callable[[], object], list[np.ndarray]]] = {
         "warp both images": (
             lambda: pair._look(0, views),
@@ -44,11 +48,14 @@ def kernels(bench: Bench) -> list[Row]:
             [images, slopes, pair._force],
         ),
         "compose": (lambda: fields.compose(velocity, velocity, out), [velocity, out]),
-        "tension": (lambda: descent.add_tension(force, velocity, 1, 1, gradient.data), [force, velocity, out]),
-        "(LL†)⁻¹ by FFT": (gradient.apply, [velocity, out]),
+        "tension": (
+            lambda: descent.add_tension(force, velocity, gradient.data, tension=1, hardening=1, bulk=1),
+            [force, velocity, out],
+        ),
+        "smoothing": (gradient.apply, [velocity, out]),
         "descent step": (
-            lambda: descent.descend(force, velocity, out, power, **settings),
-            [force, velocity, out, power],
+            lambda: descent.descend(force, velocity, out, power, halves, **settings),
+            [force, velocity, out, power, halves],
         ),
         "fold test": (lambda: fields.least_determinant(velocity), [velocity, power]),
     }

@@ -18,11 +18,11 @@ from imatlas.diffeo.transform import Mapping
 from imatlas.geometry import Field, Image
 from imatlas.io.images import read_image
 from imatlas.kernels.threads import together, using_threads
-from imatlas.options import Tuning
+from imatlas.options import FIRST_ENERGY, Tuning
 from imatlas.registration import intensity, solver
 from imatlas.registration.domain import pair_domain
 from imatlas.registration.pair import Alignment, deform
-from imatlas.registration.presets import PAIR_LEVELS
+from imatlas.registration.presets import recipe_for
 from imatlas.registration.relation import Relation
 from imatlas.registration.scan import Scan, match_histograms, prepare
 from imatlas.report.planes import deformed_grid, grey, planes_through
@@ -36,13 +36,15 @@ WEIGHTS = 1e4, 2.5e4, 5e4, 7.5e4, 1e5  # the paper's 1/σ²
 CHOSEN = 5e4
 # The paper gives no units for its intensities or its operator, so only the ratios of its weights carry over.
 STIFFNESS_AT_CHOSEN = 1.0
+# The first energy has the paper's own operator, which the time-varying method can be given too.
+LEVELS = recipe_for(Tuning("accurate", energy=FIRST_ENERGY)).pair
 
 Warps = tuple[Field, Field]  # fixed to moving, and back
 
 
 def stationary(fixed: Scan, moving: Scan, stiffness: float) -> Warps:
     domain, tuning = pair_domain(fixed, moving, np.eye(4)), Tuning("accurate", "ssd", "none", stiffness)
-    velocity = deform(fixed, moving, Alignment(np.eye(4), Relation()), tuning, domain.box, PAIR_LEVELS["accurate"])
+    velocity = deform(fixed, moving, Alignment(np.eye(4), Relation()), tuning, domain.box, LEVELS)
     transform = domain.transform(domain.finished(velocity), np.eye(4), fixed.grid, moving.grid)
     return transform.warp, transform.inverse_warp
 
@@ -51,11 +53,8 @@ def time_varying(fixed: Scan, moving: Scan, stiffness: float) -> Warps:
     """With the same weight on the images, and the quadratic part of the same regulariser."""
     grid = fourier_grid(fixed.grid.around(np.concatenate([fixed.grid.corners, moving.grid.corners])), 8)
     l_symbol, laplacian = symbol(grid, solver.kernel_width(grid)), symbol(grid, grid.voxel_size) - 1
-    operator = (
-        stiffness
-        * PAIR_LEVELS["accurate"][-1].stiffness
-        * (solver._NORM_WEIGHT * l_symbol**2 + solver._TENSION * laplacian)
-    )
+    material = LEVELS[-1].material
+    operator = stiffness * LEVELS[-1].stiffness * (material.norm * l_symbol**2 + material.tension * laplacian)
     images = (scan.image().on(grid).values for scan in (fixed, moving))
     forward, inverse = Problem(next(images), next(images), operator, intensity._SCALES["ssd"]).solve(l_symbol**-2)
     return Field(forward, grid), Field(inverse, grid)

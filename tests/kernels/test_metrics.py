@@ -17,6 +17,10 @@ def unsigned_correlation(images, weight, spans, slopes):
     return local_correlation(images, weight, spans, WINDOW, FLOOR, slopes, signed=False)
 
 
+def pulling_correlation(images, weight, spans, slopes):
+    return local_correlation(images, weight, spans, WINDOW, FLOOR, slopes, pull=7)
+
+
 def scene(shape):
     """Two related images, zero near the edge of the grid, and a weight."""
     random = np.random.default_rng(1)
@@ -45,10 +49,14 @@ def test_local_correlation_matches_the_obvious_formula():
     a, b, c = mean(f * f) - mean(f) ** 2, mean(m * m) - mean(m) ** 2, mean(f * m) - mean(f) * mean(m)
     expected = -(weight * c * np.abs(c) / (a + FLOOR) / (b + FLOOR)).sum()
     assert measured(correlation, images, weight)[0] == pytest.approx(expected, rel=1e-4)
+    expected += 7 * (weight * np.square(f - m)).sum()
+    assert measured(pulling_correlation, images, weight)[0] == pytest.approx(expected, rel=1e-4)
 
 
 @pytest.mark.parametrize("shape", [(18, 19, 26), (1, 40, 42)])
-@pytest.mark.parametrize("metric", [correlation, unsigned_correlation, matching.squared_difference, mutual_information])
+@pytest.mark.parametrize(
+    "metric", [correlation, unsigned_correlation, pulling_correlation, matching.squared_difference, mutual_information]
+)
 @pytest.mark.parametrize("side", [0, 1])
 def test_slopes_match_finite_differences(metric, shape, side):
     images, weight, inner = scene(shape)

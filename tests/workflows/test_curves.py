@@ -170,8 +170,6 @@ def test_curves_pair_the_right_folds_where_intensities_pair_the_wrong_ones(tmp_p
     assert joint.summary["folds"] == 0
 
 
-# Unaligned stripes that are half a period out of step are taken for a negative, and so for another contrast.
-@pytest.mark.filterwarnings("ignore:The cohort has mixed contrasts")
 def test_an_image_atlas_takes_curves_and_keeps_their_mean(tmp_path):
     subjects = [folded(tmp_path, f"s{n}", shift) for n, shift in enumerate((-9, 0, 9))]
     (tmp_path / "cohort.tsv").write_text("image\tcurves\n" + "".join(f"s{n}.nii\ts{n}.csv\n" for n in range(3)))
