@@ -1,5 +1,6 @@
 """The `imatlas` command: parse arguments, call a workflow, print."""
 
+import ctypes
 import gc
 import os
 import sys
@@ -65,6 +66,7 @@ def main() -> None:
     warnings.showwarning = _show_warning
     # imatlas has its own threads, and BLAS's would spin beside them.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    _keep_freed_memory()
     try:
         app(prog_name="imatlas")
     except InputError as error:
@@ -82,6 +84,14 @@ def main() -> None:
             _stop("Stopped. Run the same command again to carry on; finished work is kept.", 130)
         gc.freeze()  # the system frees memory faster than a last collection does
         raise
+
+
+def _keep_freed_memory() -> None:
+    """glibc hands each large array back to the system, and clearing it again for the next costs a tenth of a run."""
+    if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
+        trim_threshold, mmap_max, arena_max = -1, -4, -8
+        for parameter, value in (trim_threshold, 2**30), (mmap_max, 0), (arena_max, 1):
+            mallopt(parameter, value)
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:

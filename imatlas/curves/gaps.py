@@ -1,7 +1,7 @@
 """Plain distances in mm from one shape to the nearest part of another, for judging a match."""
 
 import numpy as np
-from scipy.spatial import KDTree
+import scipy
 
 from ..geometry import Curves, Shape
 from ..geometry.shape import centre_and_radius
@@ -19,7 +19,7 @@ def gaps_by_label(
     spacing = spacing or centre_and_radius([first])[1] / _SAMPLES_PER_RADIUS
     ours, theirs = (points_by_label(shape, spacing) for shape in (first, second))
     return {
-        name: np.concatenate([KDTree(theirs[name]).query(ours[name])[0], KDTree(ours[name]).query(theirs[name])[0]])
+        name: np.concatenate([_to_nearest(ours[name], theirs[name]), _to_nearest(theirs[name], ours[name])])
         for name in ours
         if name in theirs
     }
@@ -36,3 +36,8 @@ def points_by_label(shape: Shape, spacing: float) -> dict[str, np.ndarray]:
     for label, points in shape.resampled(spacing).pieces():
         found.setdefault(label, []).append(points)
     return {label: np.concatenate(found[label]) for label in sorted(found)}
+
+
+def _to_nearest(points: np.ndarray, others: np.ndarray) -> np.ndarray:
+    # SciPy loads a subpackage when it is first named, so a registration without shapes never waits for this one.
+    return np.asarray(scipy.spatial.KDTree(others).query(points)[0])

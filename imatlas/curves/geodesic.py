@@ -6,7 +6,7 @@ import numpy as np
 
 from ..diffeo.group import compose
 from ..geometry import Field, Grid
-from ..kernels import fields
+from ..kernels import composition
 from ..kernels.pairs import block_sums, by_rows, geodesic_rates, geodesic_rates_adjoint
 from ..kernels.simd import RUN
 from ..kernels.threads import together
@@ -106,7 +106,7 @@ def geodesic_warps(momenta: Momenta, grid: Grid) -> tuple[Field, Field]:
     def flow(states: list[Momenta], time: float) -> Field:
         warp = Field.zero(grid)
         for state in states:
-            warp = compose(Field(fields.short_flow(state.velocity_on(grid).steps, time / steps), grid), warp)
+            warp = compose(Field(composition.short_flow(state.velocity_on(grid).steps, time / steps), grid), warp)
         return warp
 
     forward, inverse = together([lambda: flow(middles, 1), lambda: flow(middles[::-1], -1)])

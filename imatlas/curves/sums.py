@@ -9,7 +9,7 @@ import itertools
 import math
 
 import numpy as np
-import scipy.fft
+import scipy
 
 from ..kernels.fourier import fast_length
 from ..kernels.pairs import block_sums

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..geometry import Field
-from ..kernels import fields
+from ..kernels import composition, fields
 from ..kernels.filters import smooth
 
 # Every squaring adds interpolation error, so the first step is long, and integrated to second order.
@@ -24,7 +24,7 @@ def exp(velocity: Field, time: float = 1.0, *, repeats: int = 1) -> Field:
     squarings = max(_halvings(velocity, time) - squarings_for(repeats), 0)
     spare = np.empty_like(velocity.steps)
     part = flow(velocity.steps, time / repeats, squarings, np.empty_like(spare), spare)
-    return Field(fields.compose(part, part, spare, times=repeats - 1) if repeats > 1 else part, velocity.grid)
+    return Field(composition.compose(part, part, spare, times=repeats - 1) if repeats > 1 else part, velocity.grid)
 
 
 def nested_exp(velocities: Sequence[Field], time: float = 1.0, *, repeats: int = 1) -> Field:
@@ -54,15 +54,15 @@ def squarings_for(length: float) -> int:
 def flow(velocity: np.ndarray, time: float, squarings: int, out: np.ndarray, scratch: np.ndarray) -> np.ndarray:
     """exp(time · velocity) on plain arrays, into `out`, for loops that must not allocate."""
     current, spare = (scratch, out) if squarings % 2 else (out, scratch)
-    fields.short_flow(velocity, time / 2**squarings, current)
+    composition.short_flow(velocity, time / 2**squarings, current)
     for _ in range(squarings):
-        current, spare = fields.compose(current, current, spare), current
+        current, spare = composition.compose(current, current, spare), current
     return out
 
 
 def compose(outer: Field, inner: Field) -> Field:
     """outer∘inner, on their common grid."""
-    return Field(fields.compose(outer.steps, inner.steps), inner.grid)
+    return Field(composition.compose(outer.steps, inner.steps), inner.grid)
 
 
 def square_root(deformation: Field, *, tolerance: float = 1e-4, iterations: int = 50) -> Field:
@@ -86,7 +86,7 @@ def _log(deformation: Field, roots: int) -> Field:
     for _ in range(roots):
         deformation = square_root(deformation)
     # Half a step backwards undoes the midpoint rule that exp starts with.
-    velocity = fields.short_flow(deformation.steps, -1.0)
+    velocity = composition.short_flow(deformation.steps, -1.0)
     return Field(velocity * np.float32(-(2**roots)), deformation.grid)
 
 

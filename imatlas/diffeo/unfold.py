@@ -1,25 +1,32 @@
 """Make warps that do not fold.
 
 A true flow never folds, but its samples on a grid can, where it shears and compresses at once. The
-samples are relaxed towards their neighbours at those places only, and the velocity is left as it is.
+samples are moved apart at those places only, and the velocity is left as it is. Where that is not enough, they are
+relaxed towards their neighbours.
 """
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
 from ..geometry import Field, Grid
-from ..kernels.fields import compose, least_determinant, least_determinant_at, snap
+from ..kernels.composition import compose
+from ..kernels.fields import least_determinant, least_determinant_at
 from ..kernels.threads import together
+from ..kernels.untangling import untangle
 from .group import jacobian, nested_exp
 from .transform import Transform
 
 _LEAST_JACOBIAN = 0.005
 _SWEEPS, _SWEEPS_PER_RING = 400, 8
 _MOST_FOLDED = 0.1  # of the voxels; more is no local matter
-_REPEATS = 8
+_OPENED = 0.02  # the determinant that a repair aims at
+_NUDGES = 12  # for each further sweep
+_PLAIN_SWEEPS = 3  # they are the quickest cure for most folds, but make new ones at their own rim
+_REPEATS = 4
 _INVERSE_FIT = 0.6
-_WARP_BITS = 10
+_WARP_BITS = 7  # no vector is rounded by more than 0.007 voxels
 
 
 def fold_free(velocities: Sequence[Field], affine: np.ndarray, warp_grid: Grid, fixed: Grid, moving: Grid) -> Transform:
@@ -31,8 +38,7 @@ def fold_free(velocities: Sequence[Field], affine: np.ndarray, warp_grid: Grid, 
 
 def unfold_both(warp: Field, inverse: Field, fixed: Grid) -> bool:
     """Repair in place. True if neither folds in any corner of any cell, nor `warp` as sampled on the fixed grid."""
-    folded = [np.flatnonzero(least_determinant(field.steps) < _LEAST_JACOBIAN) for field in (warp, inverse)]
-    if not all(together([lambda: _relax(warp.steps, folded[0]), lambda: _relax(inverse.steps, folded[1])])):
+    if not all(together([partial(_unfold, field.steps) for field in (warp, inverse)], voxels=warp.grid.size)):
         return False
     for rings in range(2, 12):
         sampled = _sampled_folds(warp, fixed)
@@ -50,15 +56,37 @@ def _warps(velocities: Sequence[Field]) -> tuple[Field, Field]:
     miss = compose(inverse, warp, out=velocity.steps)
     miss *= -_INVERSE_FIT
     compose(miss, inverse, out=inverse)
-    for steps in warp, inverse:
-        snap(steps, _WARP_BITS)
-    return Field(warp, velocity.grid), Field(inverse, velocity.grid)
+    warps = Field(warp, velocity.grid), Field(inverse, velocity.grid)
+    for field in warps:
+        field.snap(_WARP_BITS)
+    return warps
+
+
+def _unfold(steps: np.ndarray) -> bool:
+    return _relax(steps, np.flatnonzero(least_determinant(steps) < _LEAST_JACOBIAN))
+
+
+def _nudged(steps: np.ndarray, folded: np.ndarray) -> np.ndarray:
+    """Open the folds at these flat indices by small motions, and return those that remain."""
+    sample = steps[::4, ::4, ::4].reshape(-1, 3).astype(float)
+    # A warp that keeps to a plane or to an axis stays there.
+    spreads, axes = np.linalg.eigh(sample.T @ sample)
+    used = axes[:, spreads > 1e-3 * spreads.max()]
+    for _ in range(_NUDGES):
+        if not folded.size:
+            break
+        untangle(steps, folded, _OPENED, used @ used.T)
+        touched = _grown(_grown(folded, steps.shape[:3]), steps.shape[:3])
+        folded = touched[least_determinant_at(steps, touched) < _LEAST_JACOBIAN]
+    return folded
 
 
 def _relax(steps: np.ndarray, folded: np.ndarray, rings: int = 0) -> bool:
     """Smooth around the voxels with these flat indices, ever more widely, until nothing near them folds."""
     shape, vectors = steps.shape[:3], steps.reshape(-1, 3)
     for sweep in range(_SWEEPS):
+        if sweep >= _PLAIN_SWEEPS and folded.size <= _MOST_FOLDED * len(vectors):
+            folded = _nudged(steps, folded)
         if not folded.size:
             return True
         region = folded

@@ -1,5 +1,6 @@
 """Vectors on a grid: velocities and displacements."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -28,6 +29,15 @@ class Field:
     def to_world(self) -> np.ndarray:
         """The vectors in RAS mm."""
         return turn(self.steps, self.grid.voxel_to_world)
+
+    def snap(self, bits: int) -> None:
+        """Round in place, by less than 2⁻ᵇⁱᵗˢ/2 voxels, to short binary numbers of millimetres, which compress."""
+        turn(self.steps, self.grid.voxel_to_world, out=self.steps, bits=self.bits_in_mm(bits))
+        turn(self.steps, self.grid.world_to_voxel, out=self.steps)
+
+    def bits_in_mm(self, bits: int) -> int:
+        """The binary places of a millimetre that keep so many of a voxel."""
+        return bits - math.floor(math.log2(self.grid.spacing[self.grid.extended].min()) + 1e-4)
 
     def at(self, points: np.ndarray) -> np.ndarray:
         """RAS mm vectors at world points, shape (..., 3); zero outside the grid."""

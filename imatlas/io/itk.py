@@ -3,7 +3,6 @@
 from pathlib import Path
 
 import numpy as np
-import scipy.io
 
 from ..errors import InputError
 from ..geometry import Field, Grid
@@ -12,9 +11,13 @@ from .fields import read_vectors, write_vectors
 from .files import atomically, existing_file
 from .headers import RAS_TO_LPS
 
+_WARP_BITS = 15  # far finer than a warp's own rounding: this only takes away the noise of changing its units
+
 
 def write_affine(path: Path, affine: np.ndarray, ndim: int) -> None:
     """ITK's .mat is a MATLAB 4 file. SciPy writes the same bytes as ITK, and loads far sooner."""
+    import scipy.io
+
     lps = RAS_TO_LPS @ affine @ RAS_TO_LPS
     parameters = np.concatenate([lps[:ndim, :ndim].ravel(), lps[:ndim, 3]]) + 0.0
     content = {f"AffineTransform_double_{ndim}_{ndim}": parameters, "fixed": np.zeros(ndim)}
@@ -42,7 +45,7 @@ def read_affine(path: Path) -> np.ndarray:
 
 
 def write_warp(path: Path, warp: Field, fixed: Grid) -> None:
-    write_vectors(path, warp, fixed, frame=RAS_TO_LPS, itk_layout=True)
+    write_vectors(path, warp, fixed, frame=RAS_TO_LPS, itk_layout=True, bits=_WARP_BITS)
 
 
 def read_warp(path: Path) -> Field:

@@ -16,6 +16,7 @@ from .images import write_image
 from .itk import read_affine, read_warp, write_affine, write_warp
 
 RECORD = "transform.json"
+_VELOCITY_BITS = 8
 
 
 def grid_record(grid: Grid) -> dict[str, Any]:
@@ -43,7 +44,7 @@ def write_transform_files(folder: Path, transform: Transform, warped: Image, det
         lambda: write_image(folder / "warped.nii.gz", warped),
     ]
     if velocity is not None:
-        tasks.append(lambda: write_vectors(folder / "velocity.nii.gz", velocity, fixed))
+        tasks.append(lambda: write_vectors(folder / "velocity.nii.gz", velocity, fixed, bits=_VELOCITY_BITS))
     together(tasks)
     grids = {"fixed_grid": grid_record(transform.fixed), "moving_grid": grid_record(transform.moving)}
     write_record(folder / RECORD, {**grids, **details, "versions": _versions()})

@@ -1,19 +1,17 @@
 """Turn annotated Python loops into cached machine code on first use."""
 
 import functools
-import getpass
 import inspect
 import logging
-import os
-import tempfile
 import threading
 from collections.abc import Callable
-from pathlib import Path
 from typing import Annotated, Any, get_args
 
 import numba
 import numpy as np
 from numba.core import event, types
+
+from .cache import kernel_cache
 
 log = logging.getLogger("imatlas")
 
@@ -25,11 +23,14 @@ Volume = Annotated[np.ndarray, types.Array(types.float32, 3, "C", readonly=True)
 Stack = Annotated[np.ndarray, types.Array(types.float32, 4, "C", readonly=True)]
 Indices = Annotated[np.ndarray, types.Array(types.int64, 1, "C", readonly=True)]
 Spans = Annotated[np.ndarray, types.Array(types.int64, 3, "C", readonly=True)]
+AnyStack = Annotated[np.ndarray, types.Array(types.float32, 4, "A", readonly=True)]  # only to be indexed
+OutAnyStack = Annotated[np.ndarray, types.float32[:, :, :, :]]
 OutLine = Annotated[np.ndarray, types.float32[::1]]
 OutTable = Annotated[np.ndarray, types.float32[:, ::1]]
 OutVolume = Annotated[np.ndarray, types.float32[:, :, ::1]]
 OutStack = Annotated[np.ndarray, types.float32[:, :, :, ::1]]
 OutIndices = Annotated[np.ndarray, types.int64[::1]]
+OutOffsets = Annotated[np.ndarray, types.int32[:, ::1]]
 OutSums = Annotated[np.ndarray, types.float64[::1]]
 OutSumVolume = Annotated[np.ndarray, types.float64[:, :, ::1]]
 
@@ -58,25 +59,12 @@ def kernel(loop: Callable[..., None]) -> Callable[..., None]:
 def _compile(loop: Callable[..., None]) -> Any:
     annotations = [parameter.annotation for parameter in inspect.signature(loop).parameters.values()]
     signature = types.void(*(_SCALARS.get(kind) or get_args(kind)[1] for kind in annotations))
-    jit: Any = numba.njit
+    compiled: Any = numba.njit(**_OPTIONS)(loop)  # type: ignore[call-overload]
+    compiled._cache = kernel_cache(loop)
     with event.install_listener("numba:compile", _Announcer()):
-        try:
-            return jit(signature, cache=True, **_OPTIONS)(loop)
-        except RuntimeError:
-            # Neither the install nor the home folder can be written, as in many containers.
-            numba.config.CACHE_DIR = _private_temporary_folder()  # type: ignore[attr-defined]
-            return jit(signature, cache=True, **_OPTIONS)(loop)
-        except OSError:
-            # A full disk costs the cache, not the run.
-            return jit(signature, **_OPTIONS)(loop)
-
-
-def _private_temporary_folder() -> str:
-    posix = hasattr(os, "getuid")
-    folder = Path(tempfile.gettempdir()) / f"imatlas-kernels-{os.getuid() if posix else getpass.getuser()}"
-    folder.mkdir(mode=0o700, exist_ok=True)
-    # The cache is code: never load it from a folder that someone else made.
-    return str(folder) if not posix or folder.lstat().st_uid == os.getuid() else tempfile.mkdtemp()
+        compiled.compile(signature)
+    compiled.disable_compile()
+    return compiled
 
 
 class _Announcer(event.Listener):

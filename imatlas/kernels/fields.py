@@ -1,26 +1,16 @@
-"""Composition and derivatives of vector fields, shape (X, Y, Z, 3), in voxels of their own grid."""
+"""Derivatives, frames and layouts of vector fields, shape (X, Y, Z, 3), in voxels of their own grid."""
 
 from typing import Any
 
 import numpy as np
 
-from .compile import Indices, OutLine, OutStack, OutVolume, Stack, Table, inline, kernel
-from .interpolate import columns, lattice, packed, readable_in_pairs, turned, vector_at
+from .compile import AnyStack, Indices, OutAnyStack, OutLine, OutStack, OutVolume, Stack, Table, inline, kernel
+from .interpolate import columns, cross, packed, turned
 from .simd import RUN, lane, load3, pointer, smaller, store, total, vector, zero_run
-from .stencils import advance, cross, dot, minus, new_ring, strides, vectors
+from .stencils import advance, cross_runs, dot, minus, new_ring, strides, vectors
 from .threads import split
 
-
-def compose(outer: np.ndarray, inner: np.ndarray, out: np.ndarray | None = None, times: int = 1) -> np.ndarray:
-    """The displacement of (id + outer)ᵗⁱᵐᵉˢ∘(id + inner). `out` may be `inner`, unless that is also `outer`."""
-    return _by_rows(_compose, np.empty_like(inner) if out is None else out, readable_in_pairs(outer), inner, times)
-
-
-def short_flow(velocity: np.ndarray, time: float, out: np.ndarray | None = None) -> np.ndarray:
-    """The displacement after a short time, by the midpoint rule."""
-    return _by_rows(
-        _short_flow, np.empty_like(velocity) if out is None else out, readable_in_pairs(velocity), velocity, time
-    )
+_TILE = 32  # voxels
 
 
 def bracket(v: np.ndarray, w: np.ndarray) -> np.ndarray:
@@ -56,15 +46,16 @@ def least_determinant_at(displacement: np.ndarray, voxels: np.ndarray) -> np.nda
     return out
 
 
-def turn(vectors: np.ndarray, matrix: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
-    """Multiply every vector by the linear part of a 4×4 affine; `out` may be `vectors`."""
+def turn(vectors: np.ndarray, matrix: np.ndarray, out: np.ndarray | None = None, bits: int | None = None) -> np.ndarray:
+    """Multiply every vector by the linear part of a 4×4 affine, then `snap` it if asked; `out` may be `vectors`."""
     vectors = np.ascontiguousarray(vectors, np.float32)
-    return _by_rows(_turn, np.empty_like(vectors) if out is None else out, vectors, packed(matrix))
+    offset = 0.0 if bits is None else _rounding_offset(bits)
+    return _by_rows(_turn, np.empty_like(vectors) if out is None else out, vectors, packed(matrix), offset)
 
 
 def snap(values: np.ndarray, bits: int) -> None:
     """Round in place to multiples of 2⁻ᵇⁱᵗˢ, which halves a compressed file. Values must be far below 2²²⁻ᵇⁱᵗˢ."""
-    offset = np.float32(1.5 * 2 ** (23 - bits))
+    offset = np.float32(_rounding_offset(bits))
 
     def planes(start: int, stop: int) -> None:
         for plane in values[start:stop]:
@@ -74,6 +65,20 @@ def snap(values: np.ndarray, bits: int) -> None:
     split(planes, len(values), voxels=values.size)
 
 
+def copy_in_tiles(source: np.ndarray, target: np.ndarray) -> None:
+    """A copy between two layouts of a float32 field that stays in the cache."""
+    # The target's closest-packed axis goes last, and the source's ahead of it.
+    along = int(np.abs(target.strides[:3]).argmin())
+    order = *sorted({0, 1, 2} - {along}, key=lambda axis: -abs(source.strides[axis])), along, 3
+    source, target = source.transpose(order), target.transpose(order)
+    split(_copy_in_tiles, len(source), source, target, voxels=source.size // 3)
+
+
+def _rounding_offset(bits: int) -> float:
+    """A float32 so large that adding it leaves only these bits."""
+    return 1.5 * 2.0 ** (23 - bits)
+
+
 def _by_rows(loop: Any, out: np.ndarray, *arguments: Any) -> np.ndarray:
     nx, ny, nz = out.shape[:3]
     split(loop, nx * ny, *arguments, out, voxels=nx * ny * nz)
@@ -81,34 +86,21 @@ def _by_rows(loop: Any, out: np.ndarray, *arguments: Any) -> np.ndarray:
 
 
 @kernel
-def _compose(start: int, stop: int, outer: Stack, inner: Stack, times: int, out: OutStack) -> None:
-    field, target = lattice(outer, 3), pointer(out)
-    _, ny, nz, _ = out.shape
-    for row in range(start, stop):
-        for time in range(times):
-            here, source = vector(row // ny, row % ny, 0), target if time else pointer(inner)
-            for at in range(3 * row * nz, 3 * (row + 1) * nz, 3):
-                step = load3(source, at)
-                store(target, at, step + vector_at(field, here + step))
-                here = here + vector(0, 0, 1)
+def _copy_in_tiles(start: int, stop: int, source: AnyStack, target: OutAnyStack) -> None:
+    _, rows, length, components = source.shape
+    for i in range(start, stop):
+        for first in range(0, length, _TILE):
+            for j in range(rows):
+                for component in range(components):
+                    for k in range(np.uint64(first), np.uint64(min(first + _TILE, length))):
+                        target[i, j, k, component] = source[i, j, k, component]
 
 
 @kernel
-def _short_flow(start: int, stop: int, readable: Stack, velocity: Stack, time: float, out: OutStack) -> None:
-    field, source, target = lattice(readable, 3), pointer(velocity), pointer(out)
-    _, ny, nz, _ = out.shape
-    for row in range(start, stop):
-        here = vector(row // ny, row % ny, 0)
-        for at in range(3 * row * nz, 3 * (row + 1) * nz, 3):
-            store(target, at, vector_at(field, here + load3(source, at) * (time / 2)) * time)
-            here = here + vector(0, 0, 1)
-
-
-@kernel
-def _turn(start: int, stop: int, vectors: Stack, matrix: Table, out: OutStack) -> None:
+def _turn(start: int, stop: int, vectors: Stack, matrix: Table, offset: float, out: OutStack) -> None:
     affine, nz = columns(matrix), out.shape[2]
     for at in range(3 * start * nz, 3 * stop * nz, 3):
-        store(pointer(out), at, turned(affine, load3(pointer(vectors), at)))
+        store(pointer(out), at, turned(affine, load3(pointer(vectors), at)) + offset - offset)
 
 
 @inline
@@ -133,16 +125,6 @@ def _central(data: Any, shape: Any, i: int, j: int, k: int) -> Any:
     return (x[0] + x[1]) * 0.5, (y[0] + y[1]) * 0.5, (z[0] + z[1]) * 0.5
 
 
-@inline
-def _rolled(a: Any) -> Any:
-    return vector(lane(a, 1), lane(a, 2), lane(a, 0))
-
-
-@inline
-def _cross(a: Any, b: Any) -> Any:
-    return _rolled(a * _rolled(b) - _rolled(a) * b)
-
-
 @kernel
 def _bracket(start: int, stop: int, v: Stack, w: Stack, out: OutStack) -> None:
     shape, first, second = out.shape, pointer(v), pointer(w)
@@ -161,7 +143,7 @@ def _determinant(start: int, stop: int, displacement: Stack, out: OutVolume) -> 
         i, j = divmod(row, shape[1])
         for k in range(shape[2]):
             x, y, z = _central(data, shape, i, j, k)
-            normal = _cross(x + vector(1, 0, 0), y + vector(0, 1, 0))
+            normal = cross(x + vector(1, 0, 0), y + vector(0, 1, 0))
             target[row * shape[2] + k] = total(normal * (z + vector(0, 0, 1)))
 
 
@@ -173,7 +155,7 @@ def _least(here: Any, behind: Any, ahead: Any) -> Any:
     down, up = (down[0], down[1], down[2] + 1), (up[0], up[1], up[2] + 1)
     for x in minus(here, behind[0]), minus(ahead[0], here):
         for y in minus(here, behind[1]), minus(ahead[1], here):
-            normal = cross((x[0] + 1, x[1], x[2]), (y[0], y[1] + 1, y[2]))
+            normal = cross_runs((x[0] + 1, x[1], x[2]), (y[0], y[1] + 1, y[2]))
             least = smaller(least, smaller(dot(normal, down), dot(normal, up)))
     return least
 

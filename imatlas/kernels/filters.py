@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .compile import Indices, OutVolume, Table, Volume, kernel
-from .simd import RUN, load3, load_run, pointer, store, vector, zero_run
+from .compile import Indices, Line, OutVolume, Table, Volume, kernel
+from .simd import RUN, gather_pairs, load3, load_run, pointer, store, vector, zero_run
 from .threads import split
 
 
@@ -64,8 +64,12 @@ def apply_bands(array: np.ndarray, bands: Sequence[Band | None], result: np.ndar
         shape = (*array.shape[:axis], len(band.first), *array.shape[axis + 1 :])
         out = result if result is not None and axis == axes[-1][0] else np.empty(shape, np.float32)
         outer, inner = math.prod(array.shape[:axis]), math.prod(array.shape[axis + 1 :])
-        views = array.reshape(outer, -1, inner), out.reshape(outer, -1, inner)
-        split(_filter, outer * len(band.first), *band, *views, voxels=max(array.size, out.size) // 4)
+        views, work = (array.reshape(outer, -1, inner), out.reshape(outer, -1, inner)), max(array.size, out.size) // 4
+        if inner == 1 and len(band.first) >= RUN and band.weights.shape[1] > 1:
+            by_tap = band.first.astype(np.float32), np.ascontiguousarray(band.weights.T)
+            split(_filter_rows, outer, *by_tap, *views, voxels=work)
+        else:
+            split(_filter, outer * len(band.first), *band, *views, voxels=work)
         array = out
     return array
 
@@ -98,3 +102,21 @@ def _filter(start: int, stop: int, first: Indices, weights: Table, array: Volume
         m += 1
         if m == count:
             outer, m = outer + 1, 0
+
+
+@kernel
+def _filter_rows(start: int, stop: int, first: Line, weights: Table, array: Volume, out: OutVolume) -> None:
+    """Along the last axis, for a run of outputs and two taps at a time. `weights` has a row for each tap."""
+    source, target, taps = pointer(array), pointer(out), pointer(weights)
+    size, (width, count) = array.shape[1], weights.shape
+    for row in range(start, stop):
+        for run in range(0, count, RUN):
+            m = min(run, count - RUN)
+            places, sums = load_run(pointer(first), m), zero_run()
+            for t in range(0, width - 1, 2):
+                one, two = gather_pairs(source, row * size + t, zero_run(), 0, places)
+                sums = sums + one * load_run(taps, t * count + m) + two * load_run(taps, (t + 1) * count + m)
+            if width % 2:
+                last = gather_pairs(source, row * size + width - 2, zero_run(), 0, places)[1]
+                sums = sums + last * load_run(taps, (width - 1) * count + m)
+            store(target, row * count + m, sums)

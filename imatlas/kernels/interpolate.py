@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from .compile import inline
-from .simd import gather_pairs, halves, lane, larger, load3, load6, pointer, smaller, truncate, vector, whole
+from .simd import gather_pairs, halves, lane, larger, load3, load6, pointer, prefetch, smaller, truncate, vector, whole
 
 
 @inline
@@ -71,6 +71,10 @@ def scalar_run_at(grid: Any, shape: Any, xs: Any, ys: Any, zs: Any) -> Any:
     j, y = located_run(ys, lane(last, 1), lane(last_cell, 1))
     k, z = located_run(zs, lane(last, 2), lane(last_cell, 2))
     rows, length = i * shape[1] + j, shape[2]
+    # The rows that will be read next are too scattered for the processor to foresee.
+    soon = int(lane(rows, 0)) * length + int(lane(k, 0)) + 3 * sy
+    prefetch(data, soon)
+    prefetch(data, soon + sx)
     a, b = gather_pairs(data, 0, rows, length, k), gather_pairs(data, sy, rows, length, k)
     c, d = gather_pairs(data, sx, rows, length, k), gather_pairs(data, sx + sy, rows, length, k)
     return lerp(lerp(lerp(a[0], a[1], z), lerp(b[0], b[1], z), y), lerp(lerp(c[0], c[1], z), lerp(d[0], d[1], z), y), x)
@@ -106,6 +110,16 @@ def columns(matrix: np.ndarray) -> Any:
 @inline
 def turned(affine: Any, direction: Any) -> Any:
     return affine[0] * lane(direction, 0) + affine[1] * lane(direction, 1) + affine[2] * lane(direction, 2)
+
+
+@inline
+def _rolled(a: Any) -> Any:
+    return vector(lane(a, 1), lane(a, 2), lane(a, 0))
+
+
+@inline
+def cross(a: Any, b: Any) -> Any:
+    return _rolled(a * _rolled(b) - _rolled(a) * b)
 
 
 @inline

@@ -110,6 +110,31 @@ def store(typing: Any, data: Any, offset: Any, lanes: Any) -> Any:
 
 
 @intrinsic
+def store_offsets(typing: Any, offsets: Any, at: Any, cells: Any, strides: Any) -> Any:
+    """offsets[at + n] ← cells[n]·strides[at + n], for a run of whole numbers and pointers to int32."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        integers = ir.VectorType(_INT, RUN)
+        target, source = (builder.bitcast(builder.gep(values[n], [values[1]]), integers.as_pointer()) for n in (0, 3))
+        builder.store(builder.mul(builder.fptosi(values[2], integers), builder.load(source, align=4)), target, align=4)
+
+    return types.void(offsets, types.intp, cells, strides), generate
+
+
+@intrinsic
+def prefetch(typing: Any, data: Any, offset: Any) -> Any:
+    """Ask for an element to be brought into the cache. It may lie outside the array."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        address = builder.bitcast(builder.gep(values[0], [values[1]]), ir.IntType(8).as_pointer())
+        kind = ir.FunctionType(ir.VoidType(), [address.type, _INT, _INT, _INT])
+        hint = builder.module.declare_intrinsic("llvm.prefetch", [address.type], kind)
+        builder.call(hint, [address, _INT(0), _INT(3), _INT(1)])
+
+    return types.void(data, types.intp), generate
+
+
+@intrinsic
 def vector(typing: Any, x: Any, y: Any, z: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         result = ir.Constant(Lanes(3).llvm, None)
@@ -179,6 +204,7 @@ def _picked(builder: Any, first: Any, second: Any, order: Any) -> Any:
 
 @intrinsic
 def halves(typing: Any, six: Any) -> Any:
+    """The first three lanes, and the next three."""
     result = types.UniTuple(Lanes(3), 2)
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:

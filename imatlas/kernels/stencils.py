@@ -74,5 +74,5 @@ def dot(a: Any, b: Any) -> Any:
 
 
 @inline
-def cross(a: Any, b: Any) -> Any:
+def cross_runs(a: Any, b: Any) -> Any:
     return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]

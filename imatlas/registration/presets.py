@@ -42,7 +42,7 @@ _RECIPES = {
         pair=[_coarse(4, 20), _coarse(2, 15), _fine(8, 2)],
         rounds=[[_coarse(4, 20)], [_coarse(4, 10), _coarse(2, 15)], [_coarse(2, 10), _fine(6, 2)]],
         most_final_rounds=1,
-        refinement=[_fine(8, 2)],
+        refinement=[_fine(8, 2, 3)],
         pull=0.6,
     ),
     "default": Recipe(
@@ -55,11 +55,11 @@ _RECIPES = {
             [_fine(10, 1.5)],
         ],
         most_final_rounds=4,
-        refinement=[_fine(15, 1.25)],
+        refinement=[_fine(12, 1.25, 3)],
         pull=0.6,
     ),
     "accurate": Recipe(
-        pair=[_coarse(4, 30), _coarse(2, 30), _fine(25, 1)],
+        pair=[_coarse(4, 25), _coarse(2, 20), _fine(25, 1, 0.9)],
         rounds=[
             [_coarse(4, 30)],
             [_coarse(4, 10), _coarse(2, 20)],
@@ -69,7 +69,7 @@ _RECIPES = {
             [_fine(10, 1)],
         ],
         most_final_rounds=6,
-        refinement=[_fine(20, 1)],
+        refinement=[_fine(15, 1, 2.5)],
         pull=0.6,
     ),
 }

@@ -21,9 +21,8 @@ _SHADING_WIDTH = 0.4  # of the anatomy's RMS radius
 _USUAL = 0.6  # the scaled intensity of a T1's median tissue, for which the presets' pull is given
 _QUANTILES = np.linspace(0.05, 0.95, 10)
 _UNRELATED, _RELATED = 0.4, 0.6  # the correlation of the tissues, once they are matched
+_SAME_CONTRAST = 0.015  # of the usual intensity: so much of a gap between quantiles comes from anatomy
 _LEAST_SAMPLES = 100
-MATCH = 0.01
-LOG = []
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +67,7 @@ def _related(ours: np.ndarray, theirs: np.ndarray, known: np.ndarray, grid: Grid
     values = [(side * gain)[tissue] for side, gain in zip((ours, theirs), gains, strict=True)]
     quantiles = [np.quantile(side, _QUANTILES) for side in values]
     middle, gap = np.mean(quantiles, axis=0), (quantiles[0] - quantiles[1]) / 2
-    gap *= max(1 - MATCH * np.median(middle) / (np.abs(gap).mean() + 1e-9), 0)
+    gap *= max(1 - _SAME_CONTRAST * np.median(middle) / (np.abs(gap).mean() + 1e-9), 0)
     quantiles = [middle + gap, middle - gap]
     corrections = [
         _Correction(Image(gain, grid), _carried_on(own), _carried_on(middle))
@@ -77,7 +76,6 @@ def _related(ours: np.ndarray, theirs: np.ndarray, known: np.ndarray, grid: Grid
     matched = [remapped(side, fix.intensities, fix.looks) for side, fix in zip(values, corrections, strict=True)]
     covariance = np.cov(matched) + 1e-4
     correlation = covariance[0, 1] / np.sqrt(covariance[0, 0] * covariance[1, 1])
-    LOG.append((round(float(correlation), 2), round(float(np.abs(gap).mean() / np.median(middle)), 3)))
     trust = np.clip((correlation - _UNRELATED) / (_RELATED - _UNRELATED), 0, 1)
     return corrections, float(trust * (_USUAL / np.median(middle)) ** 2)
 

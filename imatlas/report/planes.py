@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from PIL import Image as Picture
 from PIL import ImageDraw
-from scipy.ndimage import gaussian_gradient_magnitude
 
 from ..geometry import Field, Grid, Image
+from ..kernels.filters import smooth
 from ..registration.reading import bounding_box
 
 _NAMES = "sagittal", "coronal", "axial"
@@ -56,7 +56,7 @@ def grey(values: np.ndarray, limits: tuple[float, float]) -> np.ndarray:
 
 def edges_of(values: np.ndarray) -> np.ndarray:
     """Opacity that traces an image's strong edges thinly."""
-    slope = gaussian_gradient_magnitude(values, 1.0)
+    slope = np.hypot(*np.gradient(smooth(values[None], 0.8)[0]))
     ridge = np.zeros(values.shape, bool)
     steepest = np.abs(np.gradient(values)).argmax(0)
     for axis in (0, 1):

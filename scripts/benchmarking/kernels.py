@@ -8,7 +8,7 @@ import numpy as np
 from imatlas.diffeo.operator import separable_smoother
 from imatlas.geometry import Field
 from imatlas.io.images import read_image
-from imatlas.kernels import descent, fields, matching
+from imatlas.kernels import composition, descent, fields, matching
 from imatlas.kernels.correlation import local_correlation
 from imatlas.kernels.filters import smooth
 from imatlas.kernels.threads import using_threads
@@ -47,7 +47,7 @@ def kernels(bench: Bench) -> list[Row]:
             lambda: matching.add_force(images, slopes, spans, pair._planes[0], pair._rows, False, pair._force),
             [images, slopes, pair._force],
         ),
-        "compose": (lambda: fields.compose(velocity, velocity, out), [velocity, out]),
+        "compose": (lambda: composition.compose(velocity, velocity, out), [velocity, out]),
         "tension": (
             lambda: descent.add_tension(force, velocity, gradient.data, tension=1, hardening=1, bulk=1),
             [force, velocity, out],

@@ -8,7 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.fft
 
-from imatlas.kernels.fields import compose, determinant, short_flow
+from imatlas.kernels.composition import compose, short_flow
+from imatlas.kernels.fields import determinant
 from imatlas.kernels.sampling import sample_linear
 
 
