@@ -10,14 +10,18 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from ..diffeo.mean import usual_turns
-from ..geometry import Field, Grid
+from ..geometry import Field, Grid, move_points
 from ..geometry.grid import nearest_orthogonal, turn_degrees
+from ..geometry.hull import Hull
 from ..io.images import read_image, read_labels, read_mask, source_name
 from ..io.tables import write_table
 from ..io.transform_folder import grid_record, write_transform
+from ..options import FIRST_ENERGY
+from ..registration.domain import Domain
 from ..registration.pair import warped
 from ..registration.quality import quality
 from ..registration.relation import Relation
+from ..registration.scan import Scan
 from ..registration.verdict import Evidence, judge, mask_doubts, turn_notes
 from .cohort import Subject
 from .folder import LINEAR_AVERAGE, TEMPLATE, write_channel, write_template
@@ -37,6 +41,7 @@ class _Cohort:
     last_round: int
     folder: Path
     grid: Grid
+    domain: Domain
     share: float
     turns: dict[str, np.ndarray]
 
@@ -48,9 +53,12 @@ def finish(runner: Runner, folder: Path, number: int, template: Template, grids:
     ids = [subject.id for subject in runner.subjects]
     poses = [workspace.path(number, "pose", id) for id in ids]
     relations = [load_relation(path) or Relation() for path in poses]
-    turns = _turns([load(path, "affine")["affine"] for path in poses])
+    affines = [load(path, "affine")["affine"] for path in poses]
+    turns = dict(zip(ids, _turns(affines), strict=True))
+    hull = None if runner.job.tuning.energy == FIRST_ENERGY else _hull(runner, scan, affines)
     averaged = sum(relation.contrast != "other" for relation in relations)
-    cohort = _Cohort(number, folder, grid, 1 / averaged if averaged > 1 else 0, dict(zip(ids, turns, strict=True)))
+    share = 1 / averaged if averaged > 1 else 0
+    cohort = _Cohort(number, folder, grid, Domain(scan.grid, hull), share, turns)
     results = runner.each("Writing the transforms", _write_subject, "final", "judged", cohort)
     write_template(folder, scan, grid)
     if workspace.path("inputs", "linear_average").exists():
@@ -76,7 +84,7 @@ def finish(runner: Runner, folder: Path, number: int, template: Template, grids:
             "turn_degrees": turn_degrees(turn),
         }
         for subject, figures, reason, own, relation, turn in zip(
-            runner.subjects, qualities, reasons, doubts, relations, turns, strict=True
+            runner.subjects, qualities, reasons, doubts, relations, turns.values(), strict=True
         )
     ]
     write_table(folder / "subjects.tsv", rows)
@@ -84,6 +92,7 @@ def finish(runner: Runner, folder: Path, number: int, template: Template, grids:
     return {
         "template_grid": grid_record(grid),
         "box": grid_record(scan.grid),
+        "hull": hull and hull.extents.tolist(),
         "intensity_ranges": np.array(scan.ranges).tolist(),
         "mirror": None if template.mirror is None else template.mirror.tolist(),
         "rounds": template.history,
@@ -95,11 +104,22 @@ def finish(runner: Runner, folder: Path, number: int, template: Template, grids:
             "folds": sum(figures["folds"] for figures in qualities),
             "outliers": [row["subject"] for row in rows if row["outlier"]],
             "doubtful": [id for id, own in zip(ids, doubts, strict=True) if own],
-            "turned": [id for id, turn, own in zip(ids, turns, doubts, strict=True) if turn_notes(turn) and not own],
+            "turned": [
+                id for id, turn, own in zip(ids, turns.values(), doubts, strict=True) if turn_notes(turn) and not own
+            ],
             "other_contrast": [id for id, relation, own in related if relation.contrast == "other" and not own],
             "other_coverage": [id for id, relation, own in related if relation.part and not own],
         },
     }
+
+
+def _hull(runner: Runner, template: Scan, affines: list[np.ndarray]) -> Hull:
+    """One for all subjects, so that their velocities still have a mean of zero."""
+    hull = Hull.of(template.outline())
+    for subject, affine in zip(runner.subjects, affines, strict=True):
+        saved = load(runner.job.workspace.path("inputs", "scan", subject.id), "outline", "points")
+        hull = hull.joined(Hull.of(move_points(np.linalg.inv(affine), np.concatenate(list(saved.values())))))
+    return hull
 
 
 def _turns(affines: list[np.ndarray]) -> np.ndarray:
@@ -120,7 +140,7 @@ def _write_subject(job: Job, subject: Subject, out: Path, cohort: _Cohort) -> No
     scan, relation = load_scan(job.workspace.path("inputs", "scan", subject.id)), pose.relation or Relation()
     image, name = read_image(subject.channels[0]), source_name(subject.channels[0])
     velocity, *further = pose.velocities or [template.domain.finished(Field.zero(template.domain.box.scaled(4)))]
-    transform = template.domain.transform(velocity, pose.affine, grid, image.grid, further)
+    transform = cohort.domain.transform(velocity, pose.affine, grid, image.grid, further)
     share = 0 if relation.contrast == "other" else cohort.share
     verdict = judge(Evidence(template.scan, scan, relation, transform.forward, share), job.tuning)
     mask = None if subject.mask is None else read_mask(subject.mask).on(image.grid, "nearest")

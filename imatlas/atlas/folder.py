@@ -11,11 +11,13 @@ from filelock import FileLock, Timeout
 
 from ..errors import InputError
 from ..geometry import Curves, Grid, Image, Shape
+from ..geometry.hull import Hull
 from ..io.files import PathLike, read_record
 from ..io.images import read_image, write_image
 from ..io.shapes import read_shape, write_shape
 from ..io.transform_folder import StoredTransform, grid_from_record
 from ..options import FIRST_ENERGY, Tuning
+from ..registration.domain import Domain
 from ..registration.scan import Scan
 from .state import Template
 
@@ -63,6 +65,11 @@ class StoredAtlas:
     @property
     def grid(self) -> Grid:
         return grid_from_record(self.record["template_grid"])
+
+    @property
+    def domain(self) -> Domain:
+        extents = self.record.get("hull")
+        return Domain(grid_from_record(self.record["box"]), extents and Hull(np.array(extents)))
 
     @property
     def tuning(self) -> Tuning:

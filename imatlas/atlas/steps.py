@@ -79,9 +79,11 @@ def match(job: Job, subject: Subject, out: Path, number: int, plan: Round) -> No
     box = _seen_part(template.domain.box, scan, alignment.affine)
     so_far = () if pose is None else pose.velocities
     outer, start = so_far[: plan.refinement], next(iter(so_far[plan.refinement :]), None)
-    velocity = deform(template.scan, scan, alignment, job.tuning, box, levels, shapes=shapes, start=start, outer=outer)
-    found = Pose(alignment.affine, template.domain.finished(velocity), alignment.relation, outer=outer)
-    found.save(out, realigned=pose is None)
+    velocity = deform(
+        template.scan, scan, alignment, job.tuning, template.domain, levels,
+        within=box, shapes=shapes, start=start, outer=outer,
+    )  # fmt: skip
+    Pose(alignment.affine, velocity, alignment.relation, outer=outer).save(out, realigned=pose is None)
 
 
 def _realigned(job: Job, template: Scan, scan: Scan, pose: Pose | None) -> Alignment:

@@ -16,7 +16,7 @@ from .images import write_image
 from .itk import read_affine, read_warp, write_affine, write_warp
 
 RECORD = "transform.json"
-_VELOCITY_BITS = 8
+_VELOCITY_BITS = 7
 
 
 def grid_record(grid: Grid) -> dict[str, Any]:

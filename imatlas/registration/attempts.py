@@ -71,14 +71,14 @@ class Problem:
             log.info(f"The {relation.part} scan shows only a part of the other's anatomy, and only that is matched.")
         if not tuning.linear_only:
             log.info(f"Deforming ({tuning.preset})")
-        domain = self.domain or pair_domain(fixed, moving, alignment.affine)
+        domain = self._domain(alignment.affine)
         recipe, velocities = recipe_for(tuning), list[Field]()
         for levels in [recipe.pair, *[recipe.refinement] * tuning.refine]:
             velocity = deform(
-                fixed, moving, alignment, tuning, domain.box, levels,
+                fixed, moving, alignment, tuning, domain, levels,
                 shapes=self.shapes, direction=self.direction, outer=velocities,
             )  # fmt: skip
-            velocities.append(domain.finished(velocity))
+            velocities.append(velocity)
         coarse = domain.warp_grid.scaled(max(fixed.radius / 25 / domain.box.voxel_size, 1))
         warp = nested_exp([velocity.on(coarse) for velocity in velocities])
         evidence = Evidence(fixed, moving, relation, Mapping.forward(alignment.affine, warp))
@@ -86,6 +86,16 @@ class Problem:
         if self.initial is None and not verdict.doubts:
             verdict = replace(verdict, notes=turn_notes(alignment.affine))
         return Match(alignment, domain, velocities, verdict)
+
+    def _domain(self, affine: np.ndarray) -> Domain:
+        back = np.linalg.inv(affine)
+        if self.domain is None:
+            domain = pair_domain(self.fixed, self.moving, affine)
+        else:
+            domain = self.domain.holding(move_points(back, self.moving.outline()))
+        for ours, theirs, _ in self.shapes:
+            domain = domain.holding(np.concatenate([ours.points, move_points(back, theirs.points)]))
+        return domain
 
     def _other_means(self, tried: Alignment, verdict: Verdict) -> Iterator[Alignment]:
         """Another pose, if a full search finds one; then the other metric, if the choice was close or matched little.

@@ -14,6 +14,7 @@ from ..geometry.grid import affine_of, log_stretches, nearest_orthogonal
 from ..options import ShapeMetric, Tuning
 from .agreement import Agreement
 from .contrast import AlikeTerm, UnlikeTerm
+from .domain import Domain
 from .intensity import ImageTerm
 from .levels import Levels
 from .overlay import Overlay
@@ -123,20 +124,23 @@ def deform(
     moving: Scan,
     alignment: Alignment,
     tuning: Tuning,
-    box: Grid,
+    domain: Domain,
     levels: Levels,
     *,
+    within: Grid | None = None,
     shapes: PairedShapes = (),
     start: Field | None = None,
     direction: np.ndarray | None = None,
     outer: Sequence[Field] = (),
 ) -> Field:
-    """The velocity in `box`, to be nested in the `outer` ones that were found before.
+    """The finished velocity, to be nested in the `outer` ones that were found before.
 
+    It is solved `within` a part of the domain's box, or all of it.
     With a `direction` in moving space, points move only along that.
     """
+    box = within or domain.box
     if tuning.linear_only:
-        return Field.zero(box.scaled(4))
+        return domain.finished(Field.zero(box.scaled(4)))
     thickness = min(fixed.slab_thickness, moving.slab_thickness) / box.voxel_size
     levels = [level for level in levels if level.shrink * _LEAST_SLAB_VOXELS <= thickness] or levels[-1:]
     outer = [velocity.on(box.padded(_HALF_WAY_MARGIN)) for velocity in outer]
@@ -146,7 +150,7 @@ def deform(
     terms += [reduce(ShapeTerm.half_way, outer, term) for term in _shape_terms(shapes, alignment.affine, box, tuning)]
     if direction is not None:
         direction = np.linalg.solve(alignment.affine[:3, :3], direction)
-    return solve(terms, box, levels, tuning.stiffness, start, direction)[0]
+    return domain.finished(solve(terms, box, levels, tuning.stiffness, start, direction, domain.warp_grid)[0])
 
 
 def _plain_term(fixed: Scan, moving: Scan, alignment: Alignment, tuning: Tuning) -> ImageTerm:

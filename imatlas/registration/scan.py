@@ -9,6 +9,7 @@ import numpy as np
 
 from ..diffeo.transform import Mapping
 from ..geometry import Curves, Grid, Image
+from ..geometry.hull import DIRECTIONS
 from ..geometry.image import is_known
 from ..kernels.filters import smooth
 from ..kernels.sampling import sample_cubic, sample_linear
@@ -53,8 +54,7 @@ class Scan:
         i, j = np.nonzero(content.any(2))
         ends = content.argmax(2), content.shape[2] - 1 - content[:, :, ::-1].argmax(2)
         voxels = np.concatenate([np.stack([i, j, end[i, j]], axis=1) for end in ends]).astype(np.float32)
-        directions = np.array(list(itertools.product(range(-2, 3), repeat=3)), np.float32)
-        return self.grid.to_world(voxels[np.unique(np.einsum("dk,kn->dn", directions, voxels.T.copy()).argmax(1))])
+        return self.grid.to_world(voxels[np.unique(np.einsum("dk,kn->dn", DIRECTIONS, voxels.T.copy()).argmax(1))])
 
     @cached_property
     def moments(self) -> tuple[np.ndarray, np.ndarray]:

@@ -40,14 +40,16 @@ def solve(
     stiffness: float,
     start: Field | None = None,
     direction: np.ndarray | None = None,
+    lattice: Grid | None = None,
 ) -> tuple[Field, float]:
     """The velocity, and the terms' last energy integrated over millimetres.
 
-    With a `direction` in the world, the velocity changes only along that.
+    With a `direction` in the world, the velocity changes only along that. Its nodes are among those of `lattice`,
+    scaled, so that it can be stored there without being blurred.
     """
     velocity, energy = start, 0.0
     for level in suited(levels, box, from_scratch=start is None):
-        nodes = _nodes(box, level)
+        nodes = _nodes(box, level, lattice or box)
         velocity = Field.zero(nodes) if velocity is None else velocity.on(nodes)
         at_level = [term.at_level(box, level.shrink, velocity) for term in terms]
         if direction is not None:
@@ -68,9 +70,11 @@ def deformation_cost(velocity: Field, box: Grid, stiffness: float) -> float:
     return stiffness * Material.norm / 2 * (v_norm(velocity, kernel_width(box)) / box.voxel_size) ** 2
 
 
-def _nodes(box: Grid, level: Level) -> Grid:
-    grid = box.scaled(level.shrink * level.stride)
-    return grid.padded(2) if level.material.separable else fourier_grid(grid, margin=3)
+def _nodes(box: Grid, level: Level, lattice: Grid) -> Grid:
+    spacing = level.shrink * level.stride
+    if level.material.separable:
+        return lattice.scaled(spacing).around(box.corners).padded(1)
+    return fourier_grid(box.scaled(spacing), margin=3)
 
 
 def _smoother(nodes: Grid, level: Level) -> Smoother:

@@ -66,7 +66,7 @@ def project(
         template = model.space.template if model else stored.template()
         log.info("Registering to the template")
         scan = prepare(images.channels, images.mask, n4=tuning.n4)
-        match = Problem(template.scan, scan, tuning, template.domain).solve()
+        match = Problem(template.scan, scan, tuning, stored.domain).solve()
         transform = match.transform(stored.grid, images.grid)
         verdict = match.verdict.after(mask_doubts(images.channels[0], images.mask, images.name))
         figures = quality(transform, template.scan, scan, match.alignment.relation) | {"agreement": verdict.agreement}

@@ -44,8 +44,8 @@ Warps = tuple[Field, Field]  # fixed to moving, and back
 
 def stationary(fixed: Scan, moving: Scan, stiffness: float) -> Warps:
     domain, tuning = pair_domain(fixed, moving, np.eye(4)), Tuning("accurate", "ssd", "none", stiffness)
-    velocity = deform(fixed, moving, Alignment(np.eye(4), Relation()), tuning, domain.box, LEVELS)
-    transform = domain.transform(domain.finished(velocity), np.eye(4), fixed.grid, moving.grid)
+    velocity = deform(fixed, moving, Alignment(np.eye(4), Relation()), tuning, domain, LEVELS)
+    transform = domain.transform(velocity, np.eye(4), fixed.grid, moving.grid)
     return transform.warp, transform.inverse_warp
 
 
