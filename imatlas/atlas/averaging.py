@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from ..geometry import Grid, Image
-from ..kernels.filters import smooth
+from ..kernels.filters import sharpened
 from ..options import Averaging
 from ..registration.scan import Scan
 
@@ -29,7 +29,7 @@ def average(
         channels = [(a * own + b * other) / (own + other) for a, b in zip(channels, mirrored, strict=False)]
         coverage = (coverage + mirrored[-1]) / 2
     if averaging.sharpen:
-        channels = [channel + np.float32(averaging.sharpen) * (channel - smooth(channel, 1.0)) for channel in channels]
+        channels = [sharpened(channel, averaging.sharpen) for channel in channels]
     cleaned = tuple(np.where(channel > _RINGING, channel, 0) for channel in channels)
     return Scan(cleaned, None if coverage.min() > 0.999 else coverage, box, tuple(map(tuple, ranges)))
 

@@ -11,7 +11,9 @@ from ..diffeo import group
 from ..diffeo.transform import Mapping
 from ..geometry import Field, Grid, Image, move_points
 from ..io.subject import read_subject
+from ..kernels.filters import sharpened
 from ..registration.domain import Domain, pair_domain
+from ..registration.levels import Levels
 from ..registration.pair import Alignment, align, deform, image_term, refined
 from ..registration.presets import recipe_for
 from ..registration.relation import Relation, outline_weight, within_outline
@@ -80,10 +82,18 @@ def match(job: Job, subject: Subject, out: Path, number: int, plan: Round) -> No
     so_far = () if pose is None else pose.velocities
     outer, start = so_far[: plan.refinement], next(iter(so_far[plan.refinement :]), None)
     velocity = deform(
-        template.scan, scan, alignment, job.tuning, template.domain, levels,
+        _target(job, template.scan, levels), scan, alignment, job.tuning, template.domain, levels,
         within=box, shapes=shapes, start=start, outer=outer,
     )  # fmt: skip
     Pose(alignment.affine, velocity, alignment.relation, outer=outer).save(out, realigned=pose is None)
+
+
+def _target(job: Job, template: Scan, levels: Levels) -> Scan:
+    """A mean is more blurred than its subjects, and would draw their thin structures wide."""
+    amount = recipe_for(job.tuning).sharpening - job.averaging.sharpen
+    if amount <= 0 or levels[-1].shrink > 1:
+        return template
+    return replace(template, channels=tuple(np.maximum(sharpened(values, amount), 0) for values in template.channels))
 
 
 def _realigned(job: Job, template: Scan, scan: Scan, pose: Pose | None) -> Alignment:

@@ -79,5 +79,5 @@ class Transform:
         np.log(local, out=local)
         values = sample_linear(local, trace(self.fixed.shape, self.fixed.voxels_to(self.warp.grid)))
         values += np.float32(self.log_scale)
-        snap(values, 9)
+        snap(values, 8)
         return Image(values, self.fixed)

@@ -48,6 +48,11 @@ def smooth(array: np.ndarray, sigma: float) -> np.ndarray:
     return apply_bands(array, [_gaussian_band(size, sigma) if size > 1 else None for size in array.shape[:3]])
 
 
+def sharpened(array: np.ndarray, amount: float) -> np.ndarray:
+    """With so much more of the detail that smoothing over one voxel would take away."""
+    return array + np.float32(amount) * (array - smooth(array, 1.0))
+
+
 @functools.lru_cache(maxsize=64)
 def _gaussian_band(size: int, sigma: float) -> Band:
     return Band.of(gaussian_matrix(np.arange(size), size, sigma))

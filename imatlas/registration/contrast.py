@@ -21,7 +21,7 @@ from .solver import LevelTerm
 _PATCH_WIDTH = 1 / 7  # of the anatomy's RMS radius
 _PATCH_DIFFERENCE = 0.5  # of the tissue's usual intensity
 _PATCH_PULL = 3  # times that of `--metric ssd`
-_PATCH_SAMPLES, _PALETTE_SAMPLES = 15_000, 60_000
+_PATCH_SAMPLES, _PULL_SAMPLES, _PALETTE_SAMPLES = 15_000, 20_000, 60_000
 _BINS_PER_UNIT = 32
 _LEAST_IN_BIN = 20
 _QUANTILES = np.linspace(0.02, 0.98, 13)
@@ -45,7 +45,7 @@ class AlikeTerm:
         if shrink > 1:
             term = _with_patches(term, HalfWay.of(term, box, start, _PATCH_SAMPLES))
         elif self.pull:
-            term = with_pull(term, HalfWay.of(term, box, start, _PALETTE_SAMPLES), self.pull)
+            term = with_pull(term, HalfWay.of(term, box, start, _PULL_SAMPLES), self.pull)
         return term.as_they_are(box, shrink, start)
 
 

@@ -14,6 +14,7 @@ from .scan import Scan
 
 _STILL_VOXELS = 2  # beyond the box, before the velocity starts to fade
 _FADE_VOXELS = 12  # or a sixth of a small box
+_HULL_FADE_VOXELS = 9
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,18 +46,13 @@ class Domain:
         for axis in np.flatnonzero(grid.extended):
             position = to_box[axis, 3] + to_box[axis, axis] * np.arange(grid.shape[axis])
             outside = np.maximum(-position, position - (self.box.shape[axis] - 1))
-            steps *= self._kept(outside).reshape(-1, *(1,) * (3 - axis))
+            steps *= _kept(outside, self._fade).reshape(-1, *(1,) * (3 - axis))
         return Field(steps, grid)
-
-    def _kept(self, outside: np.ndarray) -> np.ndarray:
-        """The share of a velocity that is left, so many voxels outside."""
-        faded = np.clip((outside.astype(np.float32, copy=False) - _STILL_VOXELS) / self._fade, 0, 1)
-        return 0.5 + 0.5 * np.cos(np.float32(np.pi) * faded)
 
     def _within_hull(self, velocity: Field) -> Field:
         if self.hull is None:
             return velocity
-        kept = self._kept(self.hull.distances(velocity.grid) / self.box.voxel_size)
+        kept = _kept(self.hull.distances(velocity.grid) / self.box.voxel_size, min(self._fade, _HULL_FADE_VOXELS))
         return Field(velocity.steps * kept[..., None], velocity.grid)
 
     def transform(
@@ -65,6 +61,12 @@ class Domain:
         """The transform of a finished velocity, with any further ones nested in it."""
         velocities = [self._within_hull(each) for each in (velocity, *refinements)]
         return fold_free(velocities, affine, self.warp_grid, fixed, moving)
+
+
+def _kept(outside: np.ndarray, fade: int) -> np.ndarray:
+    """The share of a velocity that is left, so many voxels outside."""
+    faded = np.clip((outside.astype(np.float32, copy=False) - _STILL_VOXELS) / fade, 0, 1)
+    return 0.5 + 0.5 * np.cos(np.float32(np.pi) * faded)
 
 
 def pair_domain(fixed: Scan, moving: Scan, affine: np.ndarray) -> Domain:

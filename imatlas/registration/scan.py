@@ -59,10 +59,9 @@ class Scan:
     @cached_property
     def moments(self) -> tuple[np.ndarray, np.ndarray]:
         """The centre of the tissue, and its covariance about it."""
-        tissue = self.tissue()
-        few, step = thinned(tissue), thinning_step(tissue)
-        points = self.grid.to_world(np.argwhere(few) * step if few.sum() > 100 else np.argwhere(tissue))
-        return points.mean(0), np.cov(points.T, bias=True)
+        centre, covariance = _voxel_moments(self.tissue())
+        linear = self.grid.voxel_to_world[:3, :3]
+        return self.grid.to_world(centre), linear @ covariance @ linear.T
 
     @property
     def radius(self) -> float:
@@ -150,6 +149,20 @@ def match_histograms(scan: Scan, reference: Scan) -> Scan:
         source, target = (np.quantile(thinned(a[a > EMPTY]), levels) for a in (own, other))
         channels[index] = np.interp(own, np.append(0, source), np.append(0, target)).astype(np.float32)
     return replace(scan, channels=tuple(channels))
+
+
+def _voxel_moments(inside: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The mean and covariance of the indices of the voxels inside, from the mask's three shadows."""
+    step = thinning_step(inside) if np.count_nonzero(thinned(inside)) > 100 else 1
+    few = np.ascontiguousarray(inside[::step, ::step, ::step], np.float32)
+    places = [np.arange(size) * float(step) for size in few.shape]
+    sums, products = np.zeros(3), np.zeros((3, 3))
+    for a, b, shadow in (0, 1, np.einsum("ijk->ij", few)), (1, 2, few.sum(0)), (2, 0, few.sum(1).T):
+        counts = shadow.sum(1, dtype=float)
+        sums[a], products[a, a] = counts @ places[a], counts @ np.square(places[a])
+        products[a, b] = products[b, a] = places[a] @ shadow @ places[b]
+    centre = sums / counts.sum()
+    return centre, products / counts.sum() - np.outer(centre, centre)
 
 
 def _content(reading: Reading) -> np.ndarray:
