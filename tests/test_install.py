@@ -1,4 +1,5 @@
 import os
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -13,6 +14,11 @@ ROOT = Path(__file__).parents[1]
 def test_a_built_wheel_builds_an_atlas_outside_the_checkout(cohort, tmp_path):
     site = tmp_path / "site"
     subprocess.run([sys.executable, "-m", "pip", "install", "--quiet", "--no-deps", "--target", site, ROOT], check=True)
+    # pip does not keep the times by which numba knows a source, and compiling everything again would take a minute.
+    kernels = Path(imatlas.__file__).parent / "kernels"
+    shutil.copytree(kernels / "__pycache__", site / "imatlas" / "kernels" / "__pycache__", dirs_exist_ok=True)
+    for source in (site / "imatlas" / "kernels").glob("*.py"):
+        shutil.copystat(kernels / source.name, source)
     variables = os.environ | {"PYTHONPATH": str(site)}
     where = subprocess.check_output(
         [sys.executable, "-c", "import imatlas; print(imatlas.__file__)"], cwd=tmp_path, env=variables, text=True

@@ -11,6 +11,11 @@ from phantoms import mean_distance, tissue_points, voxels
 from planted import read_columns
 
 import imatlas
+from imatlas.io.images import read_image
+from imatlas.io.transform_folder import StoredTransform
+from imatlas.options import FIRST_ENERGY, Tuning
+from imatlas.registration.attempts import Problem
+from imatlas.registration.scan import prepare
 
 STORED = Path(__file__).parent / "stored" / "format-1"
 
@@ -52,9 +57,19 @@ def test_a_stored_atlas_of_curves_still_samples(tmp_path):
     assert (tmp_path / "sample_001.csv").exists()
 
 
-def test_a_stored_atlas_keeps_its_metric_under_the_new_default(tmp_path):
+def test_a_stored_atlas_keeps_its_metric_and_energy_under_the_new_defaults(tmp_path):
     atlas, inputs = shutil.copytree(STORED / "atlas", tmp_path / "atlas"), STORED / "inputs"
     images = sorted((inputs / "images").iterdir())
     for cohort in images[:4], images, images:
         imatlas.build(cohort, atlas, labels=inputs / "labels")
-    assert json.loads((atlas / "atlas.json").read_text())["options"]["tuning"]["metric"] == "lncc"
+    tuning = json.loads((atlas / "atlas.json").read_text())["options"]["tuning"]
+    assert (tuning["metric"], tuning["energy"]) == ("lncc", 1)
+
+
+def test_the_first_energy_still_gives_the_stored_transform():
+    fixed, moving = (prepare([read_image(STORED / "inputs" / f"{name}.nii.gz")]) for name in ("fixed", "moving"))
+    stored = StoredTransform.open(STORED / "transform")
+    options = stored.record["options"]
+    tuning = Tuning(options["preset"], options["metric"], "none", energy=FIRST_ENERGY)
+    found = Problem(fixed, moving, tuning, initial=stored.affine()).solve().transform(stored.fixed, stored.moving)
+    assert mean_distance(found.forward(tissue_points()), stored.forward()(tissue_points())) < 0.03

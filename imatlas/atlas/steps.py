@@ -11,7 +11,7 @@ from ..diffeo import group
 from ..diffeo.transform import Mapping
 from ..geometry import Field, Grid, Image, move_points
 from ..io.subject import read_subject
-from ..kernels.filters import sharpened
+from ..kernels.filters import sharpened, smooth
 from ..registration.domain import Domain, pair_domain
 from ..registration.levels import Levels
 from ..registration.pair import Alignment, align, deform, image_term, refined
@@ -28,6 +28,7 @@ from .state import Job, Pose, Template, curve_arrays, load_scan, save_scan, unpa
 from .workspace import load, save, save_mappable
 
 LOG_OF_PRODUCT = {"bch": group.bch, "exact": group.log_of_product}
+_SHARPENING_PER_DETAIL = 2.5
 
 
 def prepare_subject(job: Job, subject: Subject, out: Path) -> None:
@@ -82,18 +83,27 @@ def match(job: Job, subject: Subject, out: Path, number: int, plan: Round) -> No
     so_far = () if pose is None else pose.velocities
     outer, start = so_far[: plan.refinement], next(iter(so_far[plan.refinement :]), None)
     velocity = deform(
-        _target(job, template.scan, levels), scan, alignment, job.tuning, template.domain, levels,
+        _target(job, template.scan, scan, levels), scan, alignment, job.tuning, template.domain, levels,
         within=box, shapes=shapes, start=start, outer=outer,
     )  # fmt: skip
     Pose(alignment.affine, velocity, alignment.relation, outer=outer).save(out, realigned=pose is None)
 
 
-def _target(job: Job, template: Scan, levels: Levels) -> Scan:
-    """A mean is more blurred than its subjects, and would draw their thin structures wide."""
-    amount = recipe_for(job.tuning).sharpening - job.averaging.sharpen
-    if amount <= 0 or levels[-1].shrink > 1:
+def _target(job: Job, template: Scan, scan: Scan, levels: Levels) -> Scan:
+    """A mean is more blurred than its subjects, and would draw thin structures wide. It is made about as sharp."""
+    most = recipe_for(job.tuning).sharpening
+    if not most or levels[-1].shrink > 1:
         return template
+    ours, theirs = (_detail(each, template.grid.voxel_size) for each in (template, scan))
+    amount = float(np.clip(_SHARPENING_PER_DETAIL * (theirs / ours - 1), 0, most))
     return replace(template, channels=tuple(np.maximum(sharpened(values, amount), 0) for values in template.channels))
+
+
+def _detail(scan: Scan, width: float) -> float:
+    """The mean size of what smoothing over `width` mm takes from the tissue."""
+    values = scan.channels[0]
+    lost = np.abs(values - smooth(values, width / scan.grid.voxel_size))[scan.tissue()]
+    return float(lost.sum() / max(lost.size, 1)) + 1e-9
 
 
 def _realigned(job: Job, template: Scan, scan: Scan, pose: Pose | None) -> Alignment:

@@ -145,7 +145,8 @@ def write_image(path: Path, image: Image, *, intent: str | None = None) -> None:
 def write_nifti(path: Path, nifti: nib.Nifti1Image) -> None:
     with atomically(path) as temporary, temporary.open("wb") as file:
         zipped = path.name.lower().endswith(".gz")
-        with igzip.IGzipFile("", "wb", 2, file, mtime=0) if zipped else contextlib.nullcontext(file) as stream:
+        # At higher levels, the same voxels do not always give the same bytes.
+        with igzip.IGzipFile("", "wb", 1, file, mtime=0) if zipped else contextlib.nullcontext(file) as stream:
             nifti.to_stream(stream)
 
 

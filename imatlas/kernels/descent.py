@@ -9,6 +9,8 @@ from .simd import RUN, load3, load_run, pointer, store, total, vector, zero_run
 from .stencils import advance, dot, minus, new_ring, strides, vectors
 from .threads import split
 
+_FAINT = 0.1  # of the floor
+
 
 def add_tension(
     force: np.ndarray, velocity: np.ndarray, out: np.ndarray, *, tension: float, hardening: float, bulk: float
@@ -27,14 +29,15 @@ def add_tension(
 
 def descend(
     gradient: np.ndarray, velocity: np.ndarray, momentum: np.ndarray, power: np.ndarray, halves: np.ndarray,
-    *, decay: float, step: float, inertia: float, memory: float, floor: float,
+    *, decay: float, step: float, inertia: float, memory: float, floor: float, brake: float,
 ) -> None:  # fmt: skip
     """One step against g = gradient + decay·velocity, of length `step`·|g| / (√power + floor) at each node.
 
     `power` is a running mean of |g|² that keeps the share `memory`; `momentum` keeps the share `inertia`.
+    Where a faint g opposes the momentum, `power` is raised so that steps become `brake` times shorter.
     `halves` holds the displacements of exp(−v/2) and exp(v/2), which take the same step to first order.
     """
-    settings = np.array([decay, step, inertia, memory, floor], np.float32)
+    settings = np.array([decay, step, inertia, memory, floor, brake], np.float32)
     split(_descend, power.size, gradient, settings, velocity, momentum, power, *halves, voxels=power.size)
 
 
@@ -95,13 +98,17 @@ def _descend(
     source, size = pointer(gradient), power.size
     data, moving, powers = pointer(velocity), pointer(momentum), pointer(power)
     back, forth = pointer(behind), pointer(ahead)
-    decay, step, inertia, memory, floor = settings[0], settings[1], settings[2], settings[3], settings[4]
+    decay, step, inertia = settings[0], settings[1], settings[2]
+    memory, floor, brake = settings[3], settings[4], settings[5]
     for node in range(start, stop):
         here = load3(data, 3 * node)
         slope = vector(source[node], source[size + node], source[2 * size + node]) + here * decay
         mean_square = memory * powers[node] + (np.float32(1) - memory) * total(slope * slope)
-        move = load3(moving, 3 * node) * inertia + slope * (step / (np.sqrt(mean_square) + floor))
-        powers[node] = mean_square
+        last, resistance = load3(moving, 3 * node), np.sqrt(mean_square) + floor
+        if total(slope * slope) < np.float32(_FAINT**2) * floor * floor and total(slope * last) < 0:
+            resistance *= brake
+        move = last * inertia + slope * (step / resistance)
+        powers[node] = (resistance - floor) * (resistance - floor)
         store(moving, 3 * node, move)
         store(data, 3 * node, here - move)
         store(back, 3 * node, load3(back, 3 * node) + move * 0.5)

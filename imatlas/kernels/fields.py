@@ -29,10 +29,11 @@ def least_determinant(displacement: np.ndarray) -> np.ndarray:
     These are the interpolated map's own Jacobians at the corners of its cells. Central differences
     give their mean, and can miss a fold.
     """
-    out = np.empty(displacement.shape[:3], np.float32)
+    nx, ny, nz, _ = displacement.shape
+    out = np.empty((nx, ny, nz), np.float32)
 
     def planes(start: int, stop: int) -> None:
-        scratch = new_ring(out.shape), np.empty(out.shape[2] + RUN, np.float32)
+        scratch = new_ring(out.shape), np.empty(nz + RUN, np.float32)
         _least_determinant(start, stop, displacement, *scratch, out)
 
     split(planes, len(out), voxels=out.size, chunks_per_thread=4)
@@ -69,7 +70,7 @@ def copy_in_tiles(source: np.ndarray, target: np.ndarray) -> None:
     """A copy between two layouts of a float32 field that stays in the cache."""
     # The target's closest-packed axis goes last, and the source's ahead of it.
     along = int(np.abs(target.strides[:3]).argmin())
-    order = *sorted({0, 1, 2} - {along}, key=lambda axis: -abs(source.strides[axis])), along, 3
+    order = [*(axis for axis in np.argsort(-np.abs(source.strides[:3])) if axis != along), along, 3]
     source, target = source.transpose(order), target.transpose(order)
     split(_copy_in_tiles, len(source), source, target, voxels=source.size // 3)
 

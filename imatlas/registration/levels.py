@@ -32,6 +32,8 @@ class Level:
 
     `stiffness` multiplies the user's. Each step keeps the share `inertia` of the last. The velocity's flows are
     integrated anew every `steps_per_flow` steps; in between, each step is simply added to them.
+    Where the scans agree already, steps would overshoot ever more. There, each that does makes the next `brake` times
+    shorter.
     """
 
     shrink: int
@@ -41,6 +43,7 @@ class Level:
     material: Material = Material()  # it is frozen
     inertia: float = 0.7
     steps_per_flow: int = 1
+    brake: float = 1
 
 
 Levels = Sequence[Level]

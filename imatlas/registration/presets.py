@@ -12,7 +12,7 @@ class Recipe:
     stay coarse; the last may run `most_final_rounds` times, while the template still changes.
 
     `refinement` finds each further velocity. `pull` is the share of squared differences at full resolution,
-    where subjects are matched to a template whose blur was undone by the amount `sharpening`.
+    where subjects are matched to a template whose blur was undone by at most `sharpening`.
     """
 
     pair: Levels
@@ -28,8 +28,8 @@ def recipe_for(tuning: Tuning) -> Recipe:
 
 
 _PULL, _SHARPENING = 0.6, 1.0
-_COARSE = Material(norm=5e-5, separable=True, hardening=2)
-_FINE = replace(_COARSE, width=1, bulk=1.5)
+_COARSE = Material(norm=5e-5, separable=True, hardening=2, bulk=1.5)
+_FINE = replace(_COARSE, width=1)
 # Against a template, whose detail is an average, changes of volume are more often wrong.
 _FINE_IN_ATLAS = replace(_FINE, bulk=4)
 # A high norm keeps a further velocity to where much is still unmatched, and leaves the rest as it is.
@@ -37,17 +37,17 @@ _FURTHER = replace(_FINE, width=0.6, norm=0.08)
 
 
 def _coarse(shrink: int, iterations: int) -> Level:
-    return Level(shrink, iterations, material=_COARSE, steps_per_flow=5)
+    return Level(shrink, iterations, stiffness=1.4, material=_COARSE, steps_per_flow=5)
 
 
 def _fine(iterations: int, stride: float, material: Material = _FINE, stiffness: float = 1) -> Level:
-    return Level(1, iterations, stride, stiffness, material, inertia=0.5, steps_per_flow=5)
+    return Level(1, iterations, stride, stiffness, material, inertia=0.5, steps_per_flow=5, brake=2)
 
 
 _EARLY_ROUNDS: list[Levels] = [[_coarse(4, 20)], [_coarse(4, 10), _coarse(2, 15)]]
 _RECIPES = {
     "fast": Recipe(
-        pair=[_coarse(4, 20), _coarse(2, 15), _fine(5, 2)],
+        pair=[_coarse(4, 20), _coarse(2, 15), _fine(6, 2)],
         rounds=[*_EARLY_ROUNDS, [_coarse(2, 10), _fine(6, 2, _FINE_IN_ATLAS)]],
         most_final_rounds=1,
         refinement=[_fine(5, 2, _FURTHER)],

@@ -20,7 +20,7 @@ from .scan import TISSUE
 _SHADING_WIDTH = 0.4  # of the anatomy's RMS radius
 _USUAL = 0.6  # the scaled intensity of a T1's median tissue, for which the presets' pull is given
 _QUANTILES = np.linspace(0.05, 0.95, 10)
-_UNRELATED, _RELATED = 0.4, 0.6  # the correlation of the tissues, once they are matched
+_UNRELATED, _RELATED = 0.55, 0.75  # the correlation of the tissues, once they are matched
 _SAME_CONTRAST = 0.015  # of the usual intensity: so much of a gap between quantiles comes from anatomy
 _LEAST_SAMPLES = 100
 

@@ -26,7 +26,7 @@ _CLEARLY_SAME, _CLEARLY_OTHER = 0.7, -0.3  # polarity, after a linear alignment
 _IN_STEP = 0.9  # polarity that no deformation gives to two contrasts
 _SAME, _OTHER = 0.3, -0.05  # the correlation of the tissues
 _OUTLINE_WIDTH = 1 / 15  # of the anatomy's RMS radius
-_ONE_HISTOGRAM = 0.02  # the widest gap between deciles of scaled intensity
+_ONE_HISTOGRAM = 0.025  # the mean gap between deciles of scaled intensity
 _FLAT = 0.01  # the SD of scaled intensities that show nothing
 _LEAST_CORE = 50  # voxels
 _TRIAL_SIDE = 64  # voxels
@@ -95,7 +95,7 @@ def _have_one_histogram(fixed: Scan, moving: Scan) -> bool:
     if min(map(len, samples)) < _LEAST_CORE:
         return False
     ours, theirs = (np.quantile(values, np.linspace(0.1, 0.9, 9)) for values in samples)
-    return bool(np.abs(ours - theirs).max() < _ONE_HISTOGRAM)
+    return bool(np.abs(ours - theirs).mean() < _ONE_HISTOGRAM)
 
 
 def _tissue_correlation(fixed: Scan, moving: Scan, overlay: Overlay) -> float:

@@ -17,8 +17,8 @@ from ..kernels.descent import add_tension, descend
 from .levels import Level, Levels, Material, suited
 
 _STEP, _LAST_STEP = 0.7, 0.2  # voxels
-_MEMORY = 0.9
 _WEAK_FORCE = 0.02  # below this, steps shrink with the force instead of being normalised
+_MEMORY = 0.9
 _FLOW_STEP = 3.0  # nodes that exp's first step may move
 
 # From exp(−v/2) and exp(v/2): an energy, summed over the level's voxels, and its gradient by v in those
@@ -52,9 +52,8 @@ def solve(
         nodes = _nodes(box, level, lattice or box)
         velocity = Field.zero(nodes) if velocity is None else velocity.on(nodes)
         at_level = [term.at_level(box, level.shrink, velocity) for term in terms]
-        if direction is not None:
-            at_level = [_along(term, nodes.world_to_voxel[:3, :3] @ direction * nodes.extended) for term in at_level]
-        energy = _descend(at_level, velocity, level, stiffness * level.stiffness)
+        axis = None if direction is None else nodes.world_to_voxel[:3, :3] @ direction * nodes.extended
+        energy = _descend(at_level, velocity, level, stiffness * level.stiffness, axis)
         energy *= box.scaled(level.shrink).voxel_volume
     assert velocity is not None
     return velocity, energy
@@ -82,18 +81,15 @@ def _smoother(nodes: Grid, level: Level) -> Smoother:
     return (separable_smoother if level.material.separable else smoother)(nodes, width)
 
 
-def _along(term: LevelTerm, direction: np.ndarray) -> LevelTerm:
-    """Smoothing and tension treat all components alike, so a force along one direction keeps the velocity to it."""
+def _keep_along(direction: np.ndarray, gradient: np.ndarray) -> None:
+    """In place. Smoothing and descent treat all components alike, so the velocity keeps to that direction too."""
     unit = (direction / np.linalg.norm(direction)).astype(np.float32)
-
-    def projected(to_fixed: Field, to_moving: Field) -> tuple[float, np.ndarray]:
-        energy, force = term(to_fixed, to_moving)
-        return energy, np.multiply.outer(unit, np.tensordot(unit, force, 1))
-
-    return projected
+    np.multiply.outer(unit, np.tensordot(unit, gradient, 1), out=gradient)
 
 
-def _descend(terms: Sequence[LevelTerm], velocity: Field, level: Level, stiffness: float) -> float:
+def _descend(
+    terms: Sequence[LevelTerm], velocity: Field, level: Level, stiffness: float, axis: np.ndarray | None
+) -> float:
     """Changes the velocity in place. Steps are normalised node by node, so weak edges move as soon as strong ones."""
     nodes, steps, stride, material = velocity.grid, velocity.steps, level.stride, level.material
     gradient = _smoother(nodes, level)
@@ -109,10 +105,12 @@ def _descend(terms: Sequence[LevelTerm], velocity: Field, level: Level, stiffnes
             sum(forces[1:], start=forces[0]), steps, gradient.data,
             tension=stiffness * material.tension / stride, hardening=material.hardening, bulk=material.bulk,
         )  # fmt: skip
+        if axis is not None:
+            _keep_along(axis, gradient.data)
         gradient.apply()
         descend(
             gradient.data, steps, momentum, power, halves,
-            decay=stiffness * material.norm * stride, step=step / stride, inertia=level.inertia,
+            decay=stiffness * material.norm * stride, step=step / stride, inertia=level.inertia, brake=level.brake,
             memory=min(_MEMORY, iteration / (iteration + 1)), floor=_WEAK_FORCE * max(stiffness / 3, 1),
         )  # fmt: skip
     return energy

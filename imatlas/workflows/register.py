@@ -99,7 +99,8 @@ def register(
         check_comparable(list(zip(names, grids, strict=True)), aligned=linear == "none" and start is None)
         direction = None if deform_axis is None else _direction(deform_axis, grids[1])
         given = {"varifold": (fixed_curves, moving_curves), "landmark": (fixed_landmarks, moving_landmarks)}
-        shapes = [_paired_shapes(files, metric, grids) for metric, files in given.items() if files != (None, None)]
+        given = {metric: files for metric, files in given.items() if any(file is not None for file in files)}
+        shapes = [_paired_shapes(files, metric, grids) for metric, files in given.items()]
         scans = together([functools.partial(prepare, side.channels, side.mask, n4=n4) for side in images])
         masks = [doubt for side in images for doubt in mask_doubts(side.channels[0], side.mask, side.name)]
         original = images[1].channels[0]

@@ -13,7 +13,10 @@ from .verdicts import verdicts
 PARTS = {
     "pairs": comparisons.pairs,
     "unaligned": comparisons.unaligned,
+    "others": comparisons.others,
     "atlases": comparisons.atlases,
+    "template": comparisons.template,
+    "cohort": comparisons.cohort,
     "skulls": hard_cases.skulls,
     "contrasts": hard_cases.contrasts,
     "heads": hard_cases.heads,
@@ -41,13 +44,11 @@ def main() -> None:
     parser.add_argument("--data", type=Path, required=True, help="the folder that data_manifest/ describes")
     parser.add_argument("-o", "--output", type=Path, required=True, help="for the runs and results.md")
     parser.add_argument("--peers-python", type=Path, help="a Python with antspyx and picsl_greedy; default: set one up")
-    parser.add_argument(
-        "--rerun-peers", action="store_true", help="their finished runs in the output are reused otherwise"
-    )
+    parser.add_argument("--turns", type=int, default=3, help="how often the tools of a race each run (default: 3)")
     arguments = parser.parse_args()
     if unknown := set(arguments.parts) - set(PARTS):
         parser.error(f"no part named {', '.join(sorted(unknown))}")
-    bench = Bench(arguments.data.absolute(), arguments.output.absolute(), arguments.peers_python, arguments.rerun_peers)
+    bench = Bench(arguments.data.absolute(), arguments.output.absolute(), arguments.peers_python, arguments.turns)
     bench.warm_up()
     saved = bench.output / "results.json"
     results = json.loads(saved.read_text()) if saved.exists() else {}

@@ -1,7 +1,6 @@
 """Scans that are not clean T1s of adult brains, with default options."""
 
 import json
-import shutil
 from pathlib import Path
 
 import numpy as np
@@ -79,14 +78,9 @@ def fetal(bench: Bench) -> list[Row]:
     for order in [0, -1], [-1, 0]:
         images, labels = ([bench.files("fetal", kind)[index] for index in order] for kind in ("images", "labels"))
         week = images[0].name[:4]
-        ours, theirs, aligned = (bench.output / "fetal" / week / name for name in ("ours", "greedy", "aligned.nii.gz"))
+        ours, theirs = (bench.output / "fetal" / week / name for name in ("ours", "greedy"))
         bench.ours(ours, "register", *images)
-        fixed, moving = (sitk.ReadImage(str(path), sitk.sitkFloat32) for path in images)
-        sitk.WriteImage(sitk.Resample(moving, fixed, sitk.ReadTransform(str(ours / "affine.mat"))), str(aligned))
-        # An earlier run started from an earlier affine.
-        theirs.with_suffix(".json").unlink(missing_ok=True)
-        bench.peer(theirs, "greedy", [images[0], aligned])
-        shutil.copy(ours / "affine.mat", theirs)
+        bench.greedy_after(ours, theirs, images)
         rows += [{"fixed": week, "tool": folder.name, **score_pair(folder, *labels)} for folder in (ours, theirs)]
     return rows
 

@@ -31,7 +31,7 @@ def kernels(bench: Bench) -> list[Row]:
     out, power, window = np.zeros_like(velocity), np.ones(nodes.shape, np.float32), np.full(3, 0.2, np.float32)
     gradient, settings = (
         separable_smoother(nodes, 2),
-        {"decay": 0.0, "step": 0.0, "inertia": 0.5, "memory": 1.0, "floor": 1.0},
+        {"decay": 0.0, "step": 0.0, "inertia": 0.5, "memory": 1.0, "floor": 1.0, "brake": 1.0},
     )
     halves = np.zeros((2, *velocity.shape), np.float32)
     cases: dict[str, tuple[Callable[[], object], list[np.ndarray]]] = {
@@ -67,7 +67,6 @@ def _against_copy(name: str, run: Callable[[], object], arrays: list[np.ndarray]
     # A copy reads and writes, so half the bytes make the same traffic.
     source = np.ones(sum(array.nbytes for array in arrays) // 2, np.uint8)
     target = source.copy()
-    seconds, copying = (
-        min(timeit.repeat(call, number=1, repeat=5)) for call in (run, lambda: np.copyto(target, source))
-    )
+    turns = [[timeit.timeit(call, number=1) for call in (run, lambda: np.copyto(target, source))] for _ in range(30)]
+    seconds, copying = np.min(turns, axis=0).tolist()
     return {"kernel": name, "milliseconds": 1000 * seconds, "times_a_copy": seconds / copying}

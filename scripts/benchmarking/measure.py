@@ -1,4 +1,4 @@
-"""Time and peak memory of a whole process."""
+"""Wall time, processor time and peak memory of a whole process."""
 
 import json
 import os
@@ -10,15 +10,11 @@ from collections.abc import Sequence
 from pathlib import Path
 
 
-def measure(command: Sequence[object], folder: Path, *, reuse: bool = False) -> dict[str, float]:
-    """Run `command`, which writes `folder`; with `reuse`, a finished earlier run stands in for it."""
-    record = folder.with_name(folder.name + ".json")
-    if not (reuse and record.exists()):
-        record.unlink(missing_ok=True)
-        shutil.rmtree(folder, ignore_errors=True)
-        folder.parent.mkdir(parents=True, exist_ok=True)
-        record.write_text(json.dumps(run_timed(command)))
-    return dict(json.loads(record.read_text()))
+def measure(command: Sequence[object], folder: Path) -> dict[str, float]:
+    """Run `command`, which writes `folder` anew."""
+    shutil.rmtree(folder, ignore_errors=True)
+    folder.parent.mkdir(parents=True, exist_ok=True)
+    return run_timed(command)
 
 
 def run_timed(command: Sequence[object]) -> dict[str, float]:
@@ -37,7 +33,11 @@ def _timed(command: Sequence[object]) -> dict[str, float]:
     if status:
         raise SystemExit(f"failed: {' '.join(map(str, command))}")
     bytes_per_unit = 1 if sys.platform == "darwin" else 1024
-    return {"seconds": seconds, "peak_gb": usage.ru_maxrss * bytes_per_unit / 2**30}
+    return {
+        "seconds": seconds,
+        "cpu_seconds": usage.ru_utime + usage.ru_stime,
+        "peak_gb": usage.ru_maxrss * bytes_per_unit / 2**30,
+    }
 
 
 if __name__ == "__main__":

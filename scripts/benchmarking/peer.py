@@ -14,16 +14,40 @@ from typing import Any
 
 THREADS = "2"
 GREEDY = "-m WNCC 2x2x2 -n 100x100x40 -s 1.5mm 0.5mm"
+GREEDY_IN_TEMPLATE, TEMPLATE_ROUNDS = "-m WNCC 2x2x2 -n 100x40x10 -sv", 4  # the sample settings of its template script
 
 
-def greedy_pair(folder: Path, fixed: str, moving: str) -> None:
+def greedy_pair(folder: Path, fixed: str, moving: str, settings: str = GREEDY) -> None:
     import picsl_greedy
     import SimpleITK as sitk
 
     picsl_greedy.Greedy3D().execute(
-        f"-V 0 -threads {THREADS} -float -i {fixed} {moving} {GREEDY} -wp 0 -o {folder}/warp.nii.gz"
+        f"-V 0 -threads {THREADS} -float -i {fixed} {moving} {settings} -wp 0 -o {folder}/warp.nii.gz"
     )
     sitk.WriteTransform(sitk.AffineTransform(3), str(folder / "affine.mat"))
+
+
+def greedy_template(folder: Path, paths: list[str]) -> None:
+    """The script's deformable rounds. Its wheel lacks the averaging program, so the mean warp is undone here."""
+    import SimpleITK as sitk
+
+    scans = [sitk.ReadImage(path, sitk.sitkFloat32) for path in paths]
+    subjects = [folder / "subjects" / Path(path).name.split(".")[0] for path in paths]
+    mean: Any = sum(scans) / len(scans)
+    file = str(folder / "template.nii.gz")
+    for _ in range(TEMPLATE_ROUNDS):
+        sitk.WriteImage(mean, file)
+        total: Any = 0
+        drift: Any = 0
+        for path, scan, subject in zip(paths, scans, subjects, strict=True):
+            subject.mkdir(parents=True, exist_ok=True)
+            greedy_pair(subject, file, path, GREEDY_IN_TEMPLATE)
+            warp = sitk.ReadImage(str(subject / "warp.nii.gz"), sitk.sitkVectorFloat64)
+            drift = drift + sitk.GetArrayFromImage(warp)
+            total = total + sitk.Resample(scan, sitk.DisplacementFieldTransform(warp))
+        undoing = sitk.GetImageFromArray(drift / -len(scans), isVector=True)
+        undoing.CopyInformation(mean)
+        mean = sitk.Resample(total / len(scans), sitk.DisplacementFieldTransform(undoing))
 
 
 def ants_pair(folder: Path, fixed: Any, moving: Any, *, linear: bool) -> None:
@@ -57,6 +81,8 @@ def main(tool: str, folder: Path, paths: list[str]) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     if tool == "greedy":
         greedy_pair(folder, *paths)
+    elif tool == "greedy-template":
+        greedy_template(folder, paths)
     elif tool == "ants-atlas":
         ants_atlas(folder, paths)
     else:

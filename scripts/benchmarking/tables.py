@@ -11,7 +11,8 @@ from .bench import Row
 
 _FORMATS = {
     "dice": ".4f",
-    "dice_gain": "+.4f",
+    "held_out_dice": ".4f",
+    "dice_release": ".4f",
     "peak_gb": ".2f",
     "sd_log_j": ".3f",
     "bias": ".3f",

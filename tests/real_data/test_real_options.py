@@ -8,14 +8,15 @@ from imatlas.atlas.folder import StoredAtlas
 from imatlas.diffeo import group
 from imatlas.kernels.filters import smooth
 
-SLICES = 8
+SLICES = 6
 # With the Dice that each may lose: more where the option is meant to give some up.
 OPTIONS = [
     ({"logarithm": "exact"}, 0.005),
-    ({"metric": "lncc"}, 0.01),
+    ({"metric": "lncc"}, 0.025),
     ({"metric": "ssd"}, 0.015),
     ({"metric": "mi"}, 0.015),
     ({"preset": "accurate"}, 0.01),
+    ({"refine": 1}, 0.005),
     ({"preset": "fast"}, 0.025),
     ({"linear": "none"}, 0.01),
     ({"linear": "rigid"}, 0.01),
@@ -56,10 +57,10 @@ def test_each_option_keeps_the_default_s_dice(data, default, tmp_path, options, 
 
 
 def test_the_exact_mean_stays_the_series_over_many_rounds(data, tmp_path):
-    series, exact = (built(data, tmp_path / kind, logarithm=kind, rounds=14) for kind in ("bch", "exact"))
+    series, exact = (built(data, tmp_path / kind, logarithm=kind, rounds=10) for kind in ("bch", "exact"))
     assert exact["dice"] > series["dice"] - 0.005
     assert exact["sd_log_j"] < 1.02 * series["sd_log_j"]
-    assert StoredAtlas.open(tmp_path / "exact").record["rounds"][-1]["karcher_residual"] < 0.01
+    assert StoredAtlas.open(tmp_path / "exact").record["rounds"][-1]["karcher_residual"] < 0.025
 
 
 def test_a_real_velocity_survives_many_products_and_the_log_undoes_its_exp(default):

@@ -49,11 +49,13 @@ def test_all_modes_rebuild_each_velocity_and_the_covariance(atlas, tmp_path, inn
     scores = read_columns(folder / "scores.tsv")
     rebuilt = sum(np.multiply.outer(scores[f"mode_0{k}"], voxels(folder / f"mode_0{k}.nii.gz")) for k in range(1, 5))
     assert np.abs(rebuilt + voxels(folder / "mean.nii.gz") - velocities).max() < 1e-4
-    middle = tuple(size // 2 for size in velocities.shape[1:4])
-    covariance = np.cov(velocities[(slice(None), *middle)].T)
     tensors, rms = nib.load(folder / "covariance.nii.gz"), nib.load(folder / "rms.nii.gz")
+    to_voxels, middle = np.linalg.inv(rms.affine) @ tensors.affine, np.array(tensors.shape[:3]) // 2
+    # A node that lies on a voxel.
+    middle = tuple(middle + (np.abs((nib.affines.apply_affine(to_voxels, middle) + 0.01) % 1) > 0.02))
+    covariance = np.cov(velocities[(slice(None), *middle)].T)
     assert voxels(tensors)[middle][0] == pytest.approx(covariance[np.tril_indices(3)], abs=1e-5)
-    there = nib.affines.apply_affine(np.linalg.inv(rms.affine) @ tensors.affine, middle).round().astype(int)
+    there = nib.affines.apply_affine(to_voxels, middle).round().astype(int)
     assert voxels(rms)[tuple(there)] == pytest.approx(np.sqrt(np.trace(covariance)), rel=1e-3)
 
 

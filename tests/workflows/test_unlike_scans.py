@@ -149,3 +149,9 @@ def test_beyond_a_ct_is_air_unless_another_fill_is_given(tmp_path):
     assert corners == pytest.approx([-1000, 0, 7.5, np.nan], nan_ok=True)
     labels = nifti(voxels(brain(labels=True)).astype(np.uint8), ct.affine)
     assert voxels(imatlas.apply(tmp_path, labels, to="fixed", labels=True, fill=-1))[0, 0, 0] == -1
+
+
+def test_another_contrast_is_seen_even_if_its_histogram_was_matched(tmp_path):
+    values, inside = voxels(as_t2(MOVING)).copy(), voxels(MOVING) > 0
+    values[inside] = np.sort(voxels(MOVING)[inside])[values[inside].argsort().argsort()]
+    assert imatlas.register(FIXED, nifti(values * inside, MOVING.affine), tmp_path).summary["contrast"] == "other"
