@@ -35,9 +35,9 @@ def average(
 
 
 def _mean(stacks: Sequence[Path]) -> np.ndarray:
-    total = np.zeros_like(np.load(stacks[0], mmap_mode="r"), subok=False)
+    total = np.zeros_like(np.load(stacks[0], mmap_mode="r"), np.float32, subok=False)
     for path in stacks:
-        stack = np.load(path)
+        stack = np.load(path).astype(np.float32)
         stack[:-1] *= stack[-1] + _TRACE
         total += stack
     total[:-1] /= total[-1] + _TRACE * len(stacks)
@@ -52,7 +52,8 @@ def _robust_mean(stacks: Sequence[Path]) -> np.ndarray:
     step = max(_BLOCK_BYTES // (32 * shape[0] * len(stacks)), 1)
     for start in range(0, result.shape[1], step):
         part = slice(start, start + step)
-        block = np.stack([np.array(np.load(path, mmap_mode="r").reshape(shape[0], -1)[:, part]) for path in stacks], -1)
+        parts = (np.load(path, mmap_mode="r").reshape(shape[0], -1)[:, part] for path in stacks)
+        block = np.stack([np.array(values, np.float32) for values in parts], -1)
         known = block[-1] + _TRACE
         for index, values in enumerate(block[:-1]):
             deviations = np.abs(values - _weighted_median(values, known))

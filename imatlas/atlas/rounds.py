@@ -52,6 +52,7 @@ def run_rounds(
 def _round(runner: Runner, number: int, due: Round, template: Template, grids: Sequence[Grid]) -> Template:
     job, levels = runner.job, due.levels
     matches = runner.each(f"Round {number}, {stage_in_words(due.stage)}", steps.match, number, "match", number, due)
+    job.workspace.discard(number - 1, "pose")
     centre_file = job.workspace.path(number, "centre")
     if not centre_file.exists():
         affine, box = _centre_affines(runner, matches, template, grids)

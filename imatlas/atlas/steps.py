@@ -144,12 +144,12 @@ def resample(job: Job, subject: Subject, out: Path, number: int, cubic: bool) ->
     if part == "fixed":
         # One scalp among stripped brains would haunt the template.
         stack[-1] *= Image(outline_weight(template), template.grid.moved(centre.affine)).on(box).values
-    save_mappable(stack_file(job, number, subject.id), stack)
+    save_mappable(stack_file(job, number, subject.id), stack.astype(np.float16))
     pose.save(out, **curve_arrays(scan.curves and scan.curves.at(_in_template(scan.curves.points, pose))))
 
 
 def stack_file(job: Job, number: int, subject: str) -> Path:
-    """A subject in the template's box: its channels, then the weight of each voxel."""
+    """A subject in the template's box: its channels, then the weight of each voxel. Half precision halves the disk."""
     return job.workspace.path(number, "stack", subject).with_suffix(".npy")
 
 

@@ -20,6 +20,7 @@ from .solver import LevelTerm
 
 _PATCH_WIDTH = 1 / 7  # of the anatomy's RMS radius
 _PATCH_DIFFERENCE = 0.5  # of the tissue's usual intensity
+_MOST_SHADING = 1.9  # between the scans, at one place; fluid and tissue differ by more
 _PATCH_PULL = 3  # times that of `--metric ssd`
 _PATCH_SAMPLES, _PULL_SAMPLES, _PALETTE_SAMPLES = 15_000, 20_000, 60_000
 _BINS_PER_UNIT = 32
@@ -124,7 +125,9 @@ def _with_patches(term: ImageTerm, samples: HalfWay) -> ImageTerm:
 
     def disagreement(gain: np.ndarray) -> np.ndarray:
         # Cut off, so that a small and very bright vessel does not pass for a patch.
-        return np.abs(smooth(np.clip((ours * gain - theirs / gain) / usual, -1, 1) * inside, width)) * deep
+        one, other = ours * gain, theirs / gain
+        beyond_shading = np.maximum(one, other) > _MOST_SHADING * np.minimum(one, other)
+        return np.abs(smooth(np.clip((one - other) / usual, -1, 1) * (inside & beyond_shading), width)) * deep
 
     logs = np.log(theirs[bright] / ours[bright]) / 2
     if disagreement(np.exp(np.median(logs))).max() < 0.8 * _PATCH_DIFFERENCE:

@@ -11,7 +11,7 @@ from ..geometry import Field, Grid, Image
 from ..geometry.resize import axis_positions
 from ..kernels import matching
 from ..kernels.correlation import local_correlation
-from ..kernels.filters import Band, apply_bands, linear_matrix
+from ..kernels.filters import Band, apply_bands, linear_matrix, smooth
 from ..kernels.information import mutual_information
 from ..kernels.sampling import NO_DISPLACEMENT
 from ..kernels.threads import together
@@ -20,6 +20,7 @@ from .scan import Scan
 _WINDOW = np.full(3, 1 / 5, np.float32)
 _VARIANCE_FLOOR = 2e-3  # keeps noise in flat regions from being matched
 _CALLS_PER_WEIGHING = 3  # the edges of the known move slowly
+_MOST_STRAIN = 1.2  # the norm of a gradient at which a voxel keeps half its say in a refinement
 _REACH = 4  # voxels beyond the anatomy in which it may still move during a level
 # Each metric's force is brought to about that of local correlation, so that one solver setting serves all.
 # A redrawn scan is only a guess at the other contrast, and gets less say.
@@ -145,12 +146,20 @@ class ImageTerm:
         return replace(self, fixed=scans[0], moving=scans[1])
 
     def half_way(self, to_fixed: Field, to_moving: Field) -> "ImageTerm":
-        """With both scans resampled on the grid of these two warps."""
-        sides = (
-            (self.fixed, Mapping.forward(np.eye(4), to_fixed)),
-            (self.moving, Mapping.forward(self.affine, to_moving)),
-        )
-        fixed, moving = together([partial(scan.pulled, mapping, to_fixed.grid) for scan, mapping in sides])
+        """With both scans resampled on the grid of these two warps.
+
+        Where those strain the anatomy already, it loses its say: more would be beyond what a sampled warp can undo.
+        """
+
+        def seen(scan: Scan, affine: np.ndarray, warp: Field) -> Scan:
+            moved = scan.pulled(Mapping.forward(affine, warp), warp.grid)
+            # Cubic interpolation overshoots.
+            return replace(moved, channels=tuple(np.maximum(channel, 0) for channel in moved.channels))
+
+        sides = (self.fixed, np.eye(4), to_fixed), (self.moving, self.affine, to_moving)
+        fixed, moving = together([partial(seen, *side) for side in sides])
+        slack = 1 / (1 + np.square(smooth(_squared_strain(to_moving - to_fixed), 1.0) / _MOST_STRAIN**2))
+        fixed = replace(fixed, weight=slack if fixed.weight is None else slack * fixed.weight)
         return replace(self, fixed=fixed, moving=moving, affine=np.eye(4))
 
     def coarsened(self, box: Grid, shrink: float) -> "ImageTerm":
@@ -172,6 +181,15 @@ class ImageTerm:
     def _comparison(self, box: Grid, shrink: float, nodes: Grid | None) -> Comparison:
         grid = matching_grid(box, shrink)
         return Comparison(self, grid, nodes or grid.scaled(2))
+
+
+def _squared_strain(field: Field) -> np.ndarray:
+    """The sum of the squares of all its derivatives."""
+    squares = np.zeros(field.grid.shape, np.float32)
+    for axis in np.flatnonzero(field.grid.extended):
+        slopes = np.gradient(field.steps, axis=axis)
+        squares += np.einsum("...k,...k", slopes, slopes)
+    return squares
 
 
 class _LevelForce:

@@ -17,7 +17,8 @@ from .half_way import HalfWay
 from .intensity import ImageTerm
 from .scan import TISSUE
 
-_SHADING_WIDTH = 0.4  # of the anatomy's RMS radius
+_SHADING_WIDTH = 0.22  # of the anatomy's RMS radius
+_SHADING_PASSES = 4
 _USUAL = 0.6  # the scaled intensity of a T1's median tissue, for which the presets' pull is given
 _QUANTILES = np.linspace(0.05, 0.95, 10)
 _UNRELATED, _RELATED = 0.55, 0.75  # the correlation of the tissues, once they are matched
@@ -84,12 +85,11 @@ def _log_ratio(ours: np.ndarray, theirs: np.ndarray, tissue: np.ndarray) -> np.n
     """Of theirs to ours, smooth, and blind to the places where the anatomy differs."""
     ratios = np.log(np.maximum(theirs, TISSUE)) - np.log(np.maximum(ours, TISSUE))
     width = _SHADING_WIDTH * np.sqrt(np.argwhere(tissue).var(0).sum())
-    usual = np.median(ratios[tissue])
-    field = np.full_like(ratios, usual)
-    for _ in range(3):
+    field = np.full_like(ratios, np.median(ratios[tissue]))
+    for _ in range(_SHADING_PASSES):
         misses = np.abs(ratios - field)
         weights = tissue * ours * theirs / (1 + np.square(misses / (2 * np.median(misses[tissue]) + 1e-3)))
-        field = usual + smooth(weights * (ratios - usual), width) / (smooth(weights, width) + 1e-5)
+        field += smooth(weights * (ratios - field), width) / (smooth(weights, width) + 1e-5)
     return field
 
 

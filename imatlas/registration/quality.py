@@ -21,13 +21,15 @@ def quality(transform: Transform, fixed: Scan, moving: Scan, relation: Relation 
     landed = transform.forward(points)
     determinants = jacobian(transform.warp)
     local = 1 + Image(determinants - 1, transform.warp.grid).at(transform.warp.grid.to_voxels(points))
-    round_trip = np.linalg.norm(transform.backward(landed) - points, axis=1)
+    voxel = transform.fixed.spacing[transform.fixed.extended].min()
+    round_trip = np.linalg.norm(transform.backward(landed) - points, axis=1) / voxel
     return {
         "correlation": _correlation(transform, fixed, moving, points, relation),
         **regularity(determinants, local),
         "volume_scale": float(np.exp(transform.log_scale)),
         "rms_displacement_mm": float(np.sqrt(np.square(transform.warp.at(points)).sum(1).mean())),
-        "inverse_error_voxels": float(round_trip.mean() / transform.fixed.spacing[transform.fixed.extended].min()),
+        "inverse_error_voxels": float(round_trip.mean()),
+        "worst_inverse_error_voxels": float(round_trip.max()),
     }
 
 

@@ -26,6 +26,7 @@ _CLEARLY_SAME, _CLEARLY_OTHER = 0.7, -0.3  # polarity, after a linear alignment
 _IN_STEP = 0.9  # polarity that no deformation gives to two contrasts
 _SAME, _OTHER = 0.3, -0.05  # the correlation of the tissues
 _OUTLINE_WIDTH = 1 / 15  # of the anatomy's RMS radius
+_SHADING_WIDTH = 0.2  # likewise
 _ONE_HISTOGRAM = 0.025  # the mean gap between deciles of scaled intensity
 _FLAT = 0.01  # the SD of scaled intensities that show nothing
 _LEAST_CORE = 50  # voxels
@@ -99,12 +100,20 @@ def _have_one_histogram(fixed: Scan, moving: Scan) -> bool:
 
 
 def _tissue_correlation(fixed: Scan, moving: Scan, overlay: Overlay) -> float:
-    """Of the voxels that are dark in neither scan, unblurred. Flat anatomy, as in a mask, gives 1."""
+    """Of the voxels that are dark in neither scan, unblurred and unshaded. Flat anatomy, as in a mask, gives 1."""
     points = overlay.grid.to_world(np.argwhere(overlay.core))
     if len(points) < _LEAST_CORE:
         return 1.0
+
+    def unshaded(values: np.ndarray, counted: np.ndarray) -> np.ndarray:
+        sums = np.zeros((2, *overlay.grid.shape), np.float32)
+        sums[:, overlay.core] = values * counted, counted
+        total, count = (smooth(each, _SHADING_WIDTH * overlay.radius)[overlay.core] + 1e-6 for each in sums)
+        return values * values[counted].mean() * count / total
+
     ours = fixed.image().at(fixed.grid.to_voxels(points))
     theirs = moving.image().at(moving.grid.to_voxels(overlay.mapping(points)))
+    ours, theirs = (unshaded(values, values >= np.quantile(values, 0.15)) for values in (ours, theirs))
     bright = (ours >= np.quantile(ours, 0.3)) & (theirs >= np.quantile(theirs, 0.3))
     covariance = np.cov(ours[bright], theirs[bright]) + _FLAT**2
     return float(covariance[0, 1] / np.sqrt(covariance[0, 0] * covariance[1, 1]))

@@ -89,7 +89,9 @@ def judge(evidence: Evidence, tuning: Tuning, *, from_initial: bool = False) -> 
     poor = linear.overall < POOR_LINEAR and final.overall < _BEYOND_DOUBT
     supple = not tuning.linear_only and tuning.stiffness < _STIFF
     poor = poor or (supple and final.overall < _POOR_DEFORMED)
-    mismatch = _poor_match(tuning, from_initial) if poor else _wrong_metric(evidence.relation, tuning)
+    # Unrelated anatomy passes for another contrast too, but does not agree after the affine.
+    mismatch = _wrong_metric(evidence.relation, tuning) if not poor or linear.overall >= POOR_LINEAR else None
+    mismatch = mismatch or (_poor_match(tuning, from_initial) if poor else None)
     if not (mismatch or tuning.linear_only):
         mismatch = _poor_deformation(linear, final, after, evidence.relation)
     # The linear stage resists a stretch, so a large one that still leaves a mismatch is likely its cause.

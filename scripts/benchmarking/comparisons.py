@@ -1,5 +1,6 @@
 """imatlas against its peers, on pairs and atlases. The presets were tuned on the first half of each data set."""
 
+from concurrent.futures import ThreadPoolExecutor, wait
 from functools import partial
 from pathlib import Path
 
@@ -7,6 +8,7 @@ import numpy as np
 import SimpleITK as sitk
 
 from .bench import Bench, Row
+from .measure import megabytes
 from .race import race, standings
 from .scoring import score_atlas, score_pair
 
@@ -62,12 +64,15 @@ def template(bench: Bench) -> list[Row]:
 
 def cohort(bench: Bench) -> list[Row]:
     """All eight oasis3d brains."""
-    rows = []
+    rows, images = [], bench.files("oasis3d")
     for tool, options in list(SETTINGS.items())[1:]:
         folder = bench.output / "cohort" / tool
-        run = bench.ours(folder, "build", *bench.files("oasis3d"), *options)
-        megabytes = sum(path.stat().st_size for path in folder.glob("subjects/*/*")) / 8e6
-        rows.append({"tool": tool, **run, **score_atlas(folder, bench.data / "oasis3d" / "labels"), "mb": megabytes})
+        with ThreadPoolExecutor(1) as pool:
+            run, scratch = pool.submit(bench.ours, folder, "build", *images, *options), 0.0
+            while not wait([run], timeout=0.5).done:
+                scratch = max(scratch, megabytes(folder / "work"))
+        disk = {"mb_a_subject": megabytes(folder / "subjects") / len(images), "scratch_mb": scratch / len(images)}
+        rows.append({"tool": tool, **run.result(), **score_atlas(folder, bench.data / "oasis3d" / "labels"), **disk})
     return rows
 
 

@@ -1,5 +1,6 @@
 """Wall time, processor time and peak memory of a whole process."""
 
+import contextlib
 import json
 import os
 import shutil
@@ -23,6 +24,16 @@ def run_timed(command: Sequence[object]) -> dict[str, float]:
     if done.returncode:
         raise SystemExit(done.returncode)
     return dict(json.loads(done.stdout))
+
+
+def megabytes(folder: Path) -> float:
+    """Of a folder that may be changing."""
+    total = 0
+    for parent, _, names in os.walk(folder):
+        for name in names:
+            with contextlib.suppress(FileNotFoundError):
+                total += Path(parent, name).stat().st_size
+    return total / 1e6
 
 
 def _timed(command: Sequence[object]) -> dict[str, float]:

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from benchmarking.scoring import forward
 from itk_reader import resampled, to_fixed, to_moving
-from phantoms import brain, flat, mean_distance, rms, save, sway, tissue_points, voxels
+from phantoms import as_t2, brain, flat, mean_distance, rms, save, sway, tissue_points, voxels
 
 import imatlas
 from imatlas.atlas import steps
@@ -97,3 +97,9 @@ def test_a_build_that_stops_while_refining_resumes_to_the_same_atlas(tmp_path, m
 def test_a_senseless_refinement_is_refused(tmp_path, options):
     with pytest.raises(imatlas.InputError, match="refine"):
         imatlas.register(brain(), brain(), tmp_path, **options)
+
+
+def test_another_contrast_can_be_refined(tmp_path):
+    summary = imatlas.register(brain(), as_t2(brain(move=crumpled(1))), tmp_path, refine=1).summary
+    assert (summary["metric"], summary["folds"]) == ("cross-contrast", 0)
+    assert mean_distance(crumpled(1)(to_moving(tmp_path, POINTS)), POINTS) < 0.8
