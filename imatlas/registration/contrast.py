@@ -26,6 +26,7 @@ _PATCH_SAMPLES, _PULL_SAMPLES, _PALETTE_SAMPLES = 15_000, 20_000, 60_000
 _BINS_PER_UNIT = 32
 _LEAST_IN_BIN = 20
 _QUANTILES = np.linspace(0.02, 0.98, 13)
+_UNSIGNED_SHARE = 0.35
 _LEAST_TRUST = 1e-9
 _LEAST_SHARE = 0.15  # a way of redrawing that earns less is not worth its time
 
@@ -55,6 +56,9 @@ class UnlikeTerm:
     """For two contrasts. Mutual information finds the coarse match. From then on each scan is redrawn in the other's
     contrast, by what its intensities lie on so far, and local correlation compares like with like. The way that
     predicts better has more say: a T2 tells what the T1 shows better than the reverse.
+
+    In a whole head, bone and fluid are alike in one contrast only, and a redrawing alone would shrink the brain. So the
+    scans' own correlation counts too, without its sign.
     """
 
     images: ImageTerm
@@ -77,9 +81,19 @@ class UnlikeTerm:
                 fixed.append(to_moving.redraw(term.fixed.channels[index]))
                 moving.append(term.moving.channels[index])
                 weights.append(weight * (1 - share))
-        return replace(term.with_channels(fixed, moving), metric="redrawn", weights=weights).at_level(
-            box, shrink, start
-        )
+        redrawn = replace(term.with_channels(fixed, moving), metric="redrawn", weights=weights)
+        unsigned = replace(term, metric="unsigned")
+        return _joined(redrawn.at_level(box, shrink, start), unsigned.at_level(box, shrink, start), _UNSIGNED_SHARE)
+
+
+def _joined(first: LevelTerm, second: LevelTerm, share: float) -> LevelTerm:
+    def both(to_fixed: Field, to_moving: Field) -> tuple[float, np.ndarray]:
+        (energy, force), (further, more) = first(to_fixed, to_moving), second(to_fixed, to_moving)
+        more *= np.float32(share)
+        more += force
+        return energy + share * further, more
+
+    return both
 
 
 @dataclass(frozen=True, eq=False)

@@ -40,5 +40,5 @@ def test_swapping_the_scans_changes_nothing():
 
 
 def test_it_stands_down_where_intensities_do_not_correspond():
-    before, after = terms(VALUES, (VALUES > 20) * np.abs(VALUES - 65) + 40 * (VALUES > 20))
+    before, after = terms(VALUES, (VALUES > 20) * (130 - VALUES))
     assert after is before
