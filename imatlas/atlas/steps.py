@@ -29,6 +29,7 @@ from .workspace import load, save, save_mappable
 
 LOG_OF_PRODUCT = {"bch": group.bch, "exact": group.log_of_product}
 _SHARPENING_PER_DETAIL = 2.5
+_MOST_SIZE_RATIO = 1.3  # beyond it, two scans rather show different parts
 
 
 def prepare_subject(job: Job, subject: Subject, out: Path) -> None:
@@ -94,7 +95,10 @@ def _target(job: Job, template: Scan, scan: Scan, levels: Levels) -> Scan:
     most = recipe_for(job.tuning).sharpening
     if not most or levels[-1].shrink > 1:
         return template
-    ours, theirs = (_detail(each, template.grid.voxel_size) for each in (template, scan))
+    width = template.grid.voxel_size
+    # A smaller brain's detail is finer, but no sharper once it has the template's size.
+    size = float(np.clip(scan.radius / template.radius, 1 / _MOST_SIZE_RATIO, _MOST_SIZE_RATIO))
+    ours, theirs = _detail(template, width), _detail(scan, width * size)
     amount = float(np.clip(_SHARPENING_PER_DETAIL * (theirs / ours - 1), 0, most))
     return replace(template, channels=tuple(np.maximum(sharpened(values, amount), 0) for values in template.channels))
 

@@ -29,7 +29,7 @@ def recipe_for(tuning: Tuning) -> Recipe:
 
 _PULL, _SHARPENING = 0.6, 1.0
 _COARSE = Material(norm=5e-5, separable=True, hardening=2, bulk=1.5)
-_FINE = replace(_COARSE, width=1, hardening=3)
+_FINE = replace(_COARSE, width=1.4, hardening=3)
 # Against a template, whose detail is an average, changes of volume are more often wrong.
 _FINE_IN_ATLAS = replace(_FINE, bulk=4)
 # A high norm keeps a further velocity to where much is still unmatched, and leaves the rest as it is.

@@ -6,6 +6,8 @@ import tempfile
 import time
 from unittest.mock import patch
 
+import numpy as np
+
 import imatlas
 from imatlas.io.images import read_image, write_image
 from imatlas.kernels.threads import using_threads
@@ -30,11 +32,12 @@ def threads(bench: Bench) -> list[Row]:
         return time.perf_counter() - started
 
     call(THREADS)
-    times = {"the whole process": (command(1), command(2)), "without start-up": (call(1), call(2))}
-    return [
-        {"what": name, "one_thread": one, "two_threads": two, "times_faster": one / two}
-        for name, (one, two) in times.items()
-    ]
+    rows = []
+    for name, run in {"the whole process": command, "without start-up": call}.items():
+        one, two = np.transpose([(run(1), run(2)) for _ in range(bench.turns)])
+        medians = {"one_thread": np.median(one), "two_threads": np.median(two), "times_faster": np.median(one / two)}
+        rows.append({"what": name, **{key: float(value) for key, value in medians.items()}})
+    return rows
 
 
 def voxels(bench: Bench) -> list[Row]:
