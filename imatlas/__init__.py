@@ -9,6 +9,11 @@ from typing import TYPE_CHECKING, Any
 from .errors import DoubtfulResultError, InputError, InputWarning, ResultWarning, SubjectError
 
 if TYPE_CHECKING:
+    from .objects.atlas import Atlas
+    from .objects.group import compose, exp, log, mean
+    from .objects.loading import load
+    from .objects.result import Result
+    from .objects.transform import Transform
     from .workflows.apply import apply
     from .workflows.build import build
     from .workflows.compare import compare
@@ -20,7 +25,6 @@ if TYPE_CHECKING:
     from .workflows.pga import pga
     from .workflows.project import project
     from .workflows.register import register
-    from .workflows.result import Result
     from .workflows.sample import sample
     from .workflows.shoot import shoot
     from .workflows.surface_compare import surface_compare
@@ -28,20 +32,27 @@ if TYPE_CHECKING:
 
 __version__ = "0.1.0"
 __all__ = [
+    "Atlas",
     "DoubtfulResultError",
     "InputError",
     "InputWarning",
     "Result",
     "ResultWarning",
     "SubjectError",
+    "Transform",
     "apply",
     "build",
     "compare",
+    "compose",
     "curves_build",
     "curves_distances",
     "curves_match",
     "demo",
+    "exp",
     "export",
+    "load",
+    "log",
+    "mean",
     "pga",
     "project",
     "register",
@@ -50,13 +61,22 @@ __all__ = [
     "surface_compare",
     "surface_eigen",
 ]
+# Every other name is that of its module in `workflows`.
+_OBJECTS = {
+    "Atlas": "atlas",
+    "Result": "result",
+    "Transform": "transform",
+    "load": "loading",
+    **dict.fromkeys(("compose", "exp", "log", "mean"), "group"),
+}
 
 
 def __getattr__(name: str) -> Any:
     # Loaded on first use, so that `imatlas --help` does not wait for numba.
     if name not in __all__:
         raise AttributeError(f"module 'imatlas' has no attribute {name!r}")
-    return getattr(importlib.import_module(f".workflows.{name.lower()}", __name__), name)
+    module = f".objects.{_OBJECTS[name]}" if name in _OBJECTS else f".workflows.{name}"
+    return getattr(importlib.import_module(module, __name__), name)
 
 
 def __dir__() -> list[str]:

@@ -2,10 +2,35 @@
 
 import math
 import numbers
+import os
+from collections.abc import Sequence, Set
 from dataclasses import dataclass
-from typing import Any, Literal, get_args
+from typing import Any, Literal, Protocol, get_args
 
 from .errors import InputError
+
+
+class NibabelImage(Protocol):
+    @property
+    def dataobj(self) -> Any: ...
+
+
+class SimpleItkImage(Protocol):
+    def GetPixelID(self) -> Any: ...
+
+
+class DataFrame(Protocol):
+    def itertuples(self) -> Any: ...
+
+
+class Array(Protocol):
+    def __array__(self) -> Any: ...
+
+
+PathLike = str | os.PathLike[str]
+ImageInput = PathLike | NibabelImage | SimpleItkImage
+TableInput = PathLike | DataFrame
+ShapeInput = ImageInput | DataFrame | Array | Sequence[Sequence[float]]
 
 Preset = Literal["fast", "default", "accurate"]
 Metric = Literal["auto", "lncc", "ssd", "mi"]
@@ -21,11 +46,20 @@ ShapeDistance = Literal["geodesic", "kernel"]
 DomainOrder = Literal["shape", "anatomy"]
 SurfaceTest = Literal["ranksum", "t"]
 ExportFormat = Literal["templateflow", "h5", "warp", "fsl"]
-Space = Literal["fixed", "moving"]
+Side = Literal["fixed", "moving"]
 Interpolation = Literal["nearest", "linear", "cubic"]
 
 # What a registration minimises. An atlas keeps the energy that it was started with.
 FIRST_ENERGY, LATEST_ENERGY = 1, 2
+
+
+def as_list(value: Any) -> list[Any]:
+    """One input, or several, or None."""
+    if value is None:
+        return []
+    is_array = hasattr(value, "__array__") and getattr(value, "ndim", 0) > 0 and not hasattr(value, "columns")
+    several = is_array or (isinstance(value, Sequence | Set) and not isinstance(value, str))
+    return list(value) if several else [value]
 
 
 def check_choice(name: str, value: object, choices: Any) -> None:
@@ -67,8 +101,7 @@ class Tuning:
         check_positive("stiffness", self.stiffness)
         check_positive("curve_weight", self.curve_weight, or_zero=True)
         check_count("refine", self.refine, or_zero=True)
-        if self.energy not in range(FIRST_ENERGY, LATEST_ENERGY + 1):
-            raise InputError(f"This atlas was built with energy {self.energy}, which is newer. Upgrade imatlas.")
+        check_count("energy", self.energy)
         if self.refine and self.linear_only:
             raise InputError("--refine adds deformations, and --linear-only allows none. Leave one of them out.")
         for weight in self.channel_weights:
@@ -78,7 +111,11 @@ class Tuning:
 
 @dataclass(frozen=True)
 class Averaging:
-    """How subjects become a template. `align_to` is the digest of the image whose pose it takes."""
+    """How subjects become a template.
+
+    `align_to` is the digest of the image whose pose it takes. `reference` is the first round's target: a subject's id,
+    "medoid", or an image's digest.
+    """
 
     average: Average = "mean"
     sharpen: float = 0.0
@@ -87,6 +124,7 @@ class Averaging:
     rounds: int | None = None
     logarithm: Logarithm = "bch"
     align_to: str | None = None
+    reference: str | None = None
 
     def __post_init__(self) -> None:
         check_choice("average", self.average, Average)

@@ -19,6 +19,7 @@ def test_a_built_wheel_builds_an_atlas_outside_the_checkout(cohort, tmp_path):
     shutil.copytree(kernels / "__pycache__", site / "imatlas" / "kernels" / "__pycache__", dirs_exist_ok=True)
     for source in (site / "imatlas" / "kernels").glob("*.py"):
         shutil.copystat(kernels / source.name, source)
+    assert (site / "imatlas" / "py.typed").exists()
     variables = os.environ | {"PYTHONPATH": str(site)}
     where = subprocess.check_output(
         [sys.executable, "-c", "import imatlas; print(imatlas.__file__)"], cwd=tmp_path, env=variables, text=True

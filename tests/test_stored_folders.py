@@ -12,10 +12,10 @@ from planted import read_columns
 
 import imatlas
 from imatlas.io.images import read_image
-from imatlas.io.transform_folder import StoredTransform
 from imatlas.options import FIRST_ENERGY, Tuning
 from imatlas.registration.attempts import Problem
 from imatlas.registration.scan import prepare
+from imatlas.store.transform_folder import StoredTransform
 
 STORED = Path(__file__).parent / "stored" / "format-1"
 

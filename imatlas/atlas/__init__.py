@@ -1,1 +1,1 @@
-"""Build a template from a cohort, one resumable step at a time."""
+"""The mean of a cohort, found in resumable rounds. `images` and `shapes` are its two kinds of evidence."""

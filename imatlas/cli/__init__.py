@@ -5,45 +5,29 @@ import gc
 import os
 import sys
 import warnings
-from collections.abc import Callable
 from typing import Annotated, Any, NoReturn
 
 import typer
 
 from .. import __version__
+from ..commands import COMMANDS, GROUPS
 from ..errors import DoubtfulResultError, InputError, SubjectError
-from . import apply, build, compare, curves, demo, export, pga, project, register, sample, surface
+from .parameters import callback
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
-for command in (
-    register.register,
-    build.build,
-    apply.apply,
-    pga.pga,
-    sample.sample,
-    project.project,
-    compare.compare,
-    export.export,
-    demo.demo,
-):
-    app.command()(command)
 
 
-def _add_group(name: str, summary: str, *commands: Callable[..., None]) -> None:
-    group = typer.Typer(name=name, help=summary, no_args_is_help=True, rich_markup_mode=None)
-    for member in commands:
-        group.command()(member)
-    app.add_typer(group, name=name)
+def _add_commands() -> None:
+    groups = {"": app}
+    for name, summary in GROUPS.items():
+        groups[name] = typer.Typer(name=name, help=summary, no_args_is_help=True, rich_markup_mode=None)
+        app.add_typer(groups[name], name=name)
+    for words, declaration in COMMANDS.items():
+        group, _, name = words.rpartition(" ")
+        groups[group].command(name)(callback(words.replace(" ", "_"), declaration))
 
 
-_add_group(
-    "curves",
-    "Match curves, meshes or landmarks, and build atlases of them.",
-    curves.match,
-    curves.build,
-    curves.distances,
-)
-_add_group("surface", "Analyse signals on surfaces.", surface.eigen, surface.compare)
+_add_commands()
 
 
 def _show_version(asked: bool) -> None:

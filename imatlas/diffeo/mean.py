@@ -9,7 +9,11 @@ from scipy.spatial.transform import Rotation
 
 from ..geometry import Field, move_points
 from ..geometry.grid import affine_of, nearest_orthogonal
+from ..options import Logarithm
+from .group import bch, log_of_product
 
+LOG_OF_PRODUCT = {"bch": bch, "exact": log_of_product}
+GREATEST_RESIDUAL = 0.05  # voxels; beyond it, a mean has not converged
 _SAME_POSE = np.radians(45)  # scans whose rotations are closer than this lie the same way
 
 
@@ -46,6 +50,24 @@ def karcher_mean(
             break
         mean = log_of_product(residual, mean)
     return best
+
+
+def mean_velocity(readers: Sequence[Callable[[], Field]], logarithm: Logarithm) -> KarcherMean:
+    """Of the velocities that the `readers` give, on any grids. It holds one at a time."""
+    total = readers[0]()
+    for read in readers[1:]:
+        velocity = read()
+        grid = total.grid.around(np.concatenate([total.grid.corners, velocity.grid.corners]))
+        total = total.on(grid) + velocity.on(grid)
+    start = total * (1 / len(readers))
+    if logarithm == "bch":
+        return KarcherMean(start, 0.0)
+
+    def mean_residual(mean: Field) -> Field:
+        residuals = (log_of_product(read().on(mean.grid), -mean) for read in readers)
+        return sum(residuals, start=Field.zero(mean.grid)) * (1 / len(readers))
+
+    return karcher_mean(start, mean_residual, log_of_product)
 
 
 def log_affine(affine: np.ndarray) -> np.ndarray:

@@ -50,7 +50,62 @@ class Mapping:
 
 
 @dataclass(frozen=True, eq=False)
-class Transform:
+class Chain:
+    """Mappings, the first applied first. However many there are, an image is interpolated once."""
+
+    mappings: tuple[Mapping, ...]
+
+    @classmethod
+    def of(cls, *mappings: Mapping) -> "Chain":
+        return cls(mappings)
+
+    def then(self, other: "Chain") -> "Chain":
+        return Chain(self.mappings + other.mappings)
+
+    def __call__(self, points: np.ndarray) -> np.ndarray:
+        for mapping in self.mappings:
+            points = mapping(points)
+        return points
+
+    def voxels(self, start: Grid, end: Grid) -> np.ndarray:
+        """As `Mapping.voxels`."""
+        first, *others = self.mappings
+        if not others:
+            return first.voxels(start, end)
+        between, rest = others[0].warp.grid, Chain.of(*others)
+        voxels = first.voxels(start, between)
+        for plane in voxels:
+            plane[:] = end.to_voxels(rest(between.to_world(plane)))
+        return voxels
+
+    def pull(self, image: Image, grid: Grid, interpolation: Interpolation = "linear", fill: float = 0) -> Image:
+        """As `Mapping.pull`."""
+        return Image(image.at(self.voxels(grid, image.grid), interpolation, fill), grid)
+
+    def reach(self) -> np.ndarray:
+        """The corners of every warp's grid, brought by the affines alone to where the chain starts."""
+        corners, so_far = [], np.eye(4)
+        for mapping in self.mappings:
+            so_far = mapping.before @ so_far
+            corners.append(move_points(np.linalg.inv(so_far), mapping.warp.grid.corners))
+            so_far = mapping.after @ so_far
+        return np.concatenate(corners)
+
+    def displacement(self, start: Grid, end: Grid) -> np.ndarray:
+        """Where each voxel of `start` lands in `end`, less its own indices."""
+        return less_identity(self.voxels(start, end), np.eye(4))
+
+
+def less_identity(points: np.ndarray, scaling: np.ndarray) -> np.ndarray:
+    """Subtract from each voxel's point that voxel's own position under a diagonal affine, in place."""
+    for axis, size in enumerate(points.shape[:3]):
+        positions = np.arange(size) * scaling[axis, axis] + scaling[axis, 3]
+        points[..., axis] -= positions.reshape(-1, *(1,) * (2 - axis))
+    return points
+
+
+@dataclass(frozen=True, eq=False)
+class Diffeomorphism:
     """Takes a fixed point x to the moving point `affine(x + warp(x))`."""
 
     affine: np.ndarray

@@ -16,7 +16,7 @@ from ..kernels.fields import least_determinant, least_determinant_at
 from ..kernels.threads import together
 from ..kernels.untangling import untangle
 from .group import jacobian, nested_exp
-from .transform import Transform
+from .transform import Chain, Diffeomorphism
 
 _LEAST_JACOBIAN = 0.005
 _SWEEPS, _SWEEPS_PER_RING = 400, 8
@@ -29,11 +29,38 @@ _INVERSE_FIT = 0.6
 _WARP_BITS = 7  # no vector is rounded by more than 0.007 voxels
 
 
-def fold_free(velocities: Sequence[Field], affine: np.ndarray, warp_grid: Grid, fixed: Grid, moving: Grid) -> Transform:
+def fold_free(
+    velocities: Sequence[Field], affine: np.ndarray, warp_grid: Grid, fixed: Grid, moving: Grid
+) -> Diffeomorphism:
     """The transform of nested velocities. If local repair fails, they are shortened until it succeeds."""
-    while not unfold_both(*(warps := _warps([velocity.on(warp_grid) for velocity in velocities])), fixed):
+    while (transform := flowed(velocities, affine, warp_grid, fixed, moving)) is None:
         velocities = [velocity * 0.8 for velocity in velocities]
-    return Transform(affine, *warps, velocities[0], fixed, moving)
+    return transform
+
+
+def flowed(
+    velocities: Sequence[Field], affine: np.ndarray, warp_grid: Grid, fixed: Grid, moving: Grid
+) -> Diffeomorphism | None:
+    """None if it has folds that local repair cannot open."""
+    warp, inverse = _warps([velocity.on(warp_grid) for velocity in velocities])
+    if not unfold_both(warp, inverse, fixed):
+        return None
+    return Diffeomorphism(affine, warp, inverse, velocities[0], fixed, moving)
+
+
+def sampled(
+    forward: Chain, backward: Chain, affine: np.ndarray, warp_grid: Grid, fixed: Grid, moving: Grid
+) -> Diffeomorphism | None:
+    """Two chains that undo each other, as one affine and one pair of warps. None as in `flowed`."""
+    in_moving = warp_grid.moved(affine)
+    warp = Field(forward.displacement(warp_grid, in_moving), warp_grid)
+    inverse = Field(backward.displacement(in_moving, warp_grid), warp_grid)
+    for field in warp, inverse:
+        field.steps[..., ~warp_grid.extended] = 0
+        field.snap(_WARP_BITS)
+    if not unfold_both(warp, inverse, fixed):
+        return None
+    return Diffeomorphism(affine, warp, inverse, None, fixed, moving)
 
 
 def unfold_both(warp: Field, inverse: Field, fixed: Grid) -> bool:

@@ -55,6 +55,11 @@ class Field:
         """The largest component, in voxels."""
         return float(max(self.steps.max(), -self.steps.min()))
 
+    def longest_step_at_edge(self) -> float:
+        """Likewise, on the grid's faces."""
+        faces = (self.steps.take([0, -1], axis) for axis in np.flatnonzero(self.grid.extended))
+        return max(float(np.abs(face).max()) for face in faces)
+
     def rms(self) -> float:
         """The root mean square length, in mm."""
         return float(np.sqrt(3 * np.square(self.to_world()).mean(dtype=float)))

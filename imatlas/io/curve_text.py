@@ -8,14 +8,14 @@ import numpy as np
 
 from ..errors import InputError
 from ..geometry import Curves
-from .tables import TABLE_ENDINGS, Table, read_table, read_text, unquoted, write_table
+from .tables import TABLE_ENDINGS, Table, TableSource, read_table, read_text, unquoted, write_table
 
 __all__ = ["TABLE_ENDINGS", "read_csv", "read_ucf", "rewrite_points", "write_csv"]
 
 
-def read_csv(path: Path) -> Curves:
+def read_csv(source: TableSource) -> Curves:
     """Rows with the same label and piece are one polyline, in the order of the file."""
-    table = read_table(path, ["x", "y"])
+    table = read_table(source, ["x", "y"])
     points = _coordinates(table)
     labels, pieces = (table.cells(name) if name in table else [""] * len(points) for name in ("label", "piece"))
     rows: dict[tuple[str, str], list[int]] = {}
@@ -37,7 +37,7 @@ def write_csv(path: Path, curves: Curves) -> None:
     write_table(path, rows, _delimiter(path))
 
 
-def rewrite_points(source: Path, path: Path, move: Callable[[np.ndarray], np.ndarray]) -> None:
+def rewrite_points(source: TableSource, path: Path, move: Callable[[np.ndarray], np.ndarray]) -> None:
     table = read_table(source, ["x", "y"])
     moved = move(_coordinates(table))
     axes = "xyz" if "z" in table or moved[:, 2].any() else "xy"

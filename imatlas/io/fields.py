@@ -7,20 +7,19 @@ import numpy as np
 from ..errors import InputError
 from ..geometry import Field, Grid, Image
 from ..kernels.fields import copy_in_tiles, turn
-from .images import read_image, write_image
+from .headers import RAS_TO_LPS
+from .images import ImageSource, is_itk_field, read_image, write_image
 
 _RAS = np.eye(4)
 
 
-def write_vectors(
-    path: Path,
-    field: Field,
-    fixed: Grid,
-    *,
-    frame: np.ndarray = _RAS,
-    itk_layout: bool = False,
-    bits: int | None = None,
-) -> None:
+def write_vectors(path: Path, field: Field, fixed: Grid) -> None:
+    write_image(path, vector_image(field, fixed))
+
+
+def vector_image(
+    field: Field, fixed: Grid, *, frame: np.ndarray = _RAS, itk_layout: bool = False, bits: int | None = None
+) -> Image:
     """In millimetres along the axes of `frame`, stored like the fixed image and padded with zeros to cover it.
 
     With `bits`, they are rounded to so many binary places of a voxel.
@@ -36,15 +35,25 @@ def write_vectors(
     if itk_layout and fixed.ndim == 3 and grid.shape[2] == 1:
         # ITK reads a field whose last axis has one voxel as 2D.
         values, grid = np.repeat(values, 3, axis=2), grid.window([0, 0, -1], [*grid.shape[:2], 3])
-    image = Image(values[:, :, :, None] if itk_layout else values, grid)
-    write_image(path, image, intent="vector" if itk_layout else None)
+    return Image(values[:, :, :, None] if itk_layout else values, grid)
+
+
+def frame_of(source: ImageSource) -> np.ndarray:
+    """RAS, unless the vectors are in one of ITK's forms: a SimpleITK vector image, or a 5D NIfTI of intent "vector"."""
+    return RAS_TO_LPS if is_itk_field(source) else _RAS
 
 
 def read_vectors(path: Path, *, frame: np.ndarray = _RAS) -> Field:
-    image = read_image(path, series=True)
+    return field_of(read_image(path, series=True), str(path), frame)
+
+
+def field_of(image: Image, name: str, frame: np.ndarray) -> Field:
     components = image.values.shape[3:]
-    if components not in ((2,), (3,)) or not np.isfinite(image.values).all():
-        raise InputError(f"{path}: this is not a field of finite 2D or 3D vectors. Give a displacement field.")
+    planar = components == (2,) and image.grid.shape[2] == 1
+    if not (planar or components == (3,)) or not np.isfinite(image.values).all():
+        raise InputError(
+            f"{name}: this is not a field of finite 2D or 3D vectors. Give one of shape (X, Y, Z, 3), or (X, Y, 1, 2)."
+        )
     image = image.standard()
     vectors = np.zeros((*image.grid.shape, 3), np.float32)
     copy_in_tiles(image.values.astype(np.float32, copy=False), vectors[..., : components[0]])

@@ -11,11 +11,12 @@ from typing import Any
 
 from .. import __version__
 from ..errors import InputError
+from ..options import PathLike
 
 FORMAT_VERSION = 1
+REPORT = "report.html"
 PARTIAL = ".partial"
 _LISTING = ".written"
-PathLike = str | os.PathLike[str]
 
 
 def existing_file(path: PathLike) -> Path:
@@ -68,7 +69,7 @@ def write_text(path: Path, text: str) -> None:
         temporary.write_text(text, encoding="utf-8", newline="\n")
 
 
-def plain(number: Any) -> Any:
+def _plain(number: Any) -> Any:
     """A NumPy number as one that JSON takes."""
     return number.item()
 
@@ -76,7 +77,7 @@ def plain(number: Any) -> Any:
 def write_record(path: Path, content: dict[str, Any]) -> None:
     """The JSON file that says what a folder is."""
     record = {"format_version": FORMAT_VERSION, "imatlas_version": __version__, **content}
-    write_text(path, json.dumps(record, indent=1, ensure_ascii=False, default=plain) + "\n")
+    write_text(path, json.dumps(record, indent=1, ensure_ascii=False, default=_plain) + "\n")
 
 
 def read_record(path: Path, made_by: str) -> dict[str, Any]:
@@ -122,11 +123,10 @@ def replacing_folder(folder: Path, record_name: str) -> Iterator[Path]:
         # While the record is away, this marks the folder as ours.
         (folder / PARTIAL).touch()
         (folder / record_name).unlink(missing_ok=True)
-        listing = folder / _LISTING
-        earlier = json.loads(listing.read_text()) if listing.exists() else []
+        earlier = _listed(folder)
         for entry in [entry for entry in folder.iterdir() if entry.name in earlier]:
             remove(entry)
-        write_text(listing, json.dumps(sorted(entry.name for entry in staging.iterdir())))
+        write_text(folder / _LISTING, json.dumps(sorted(entry.name for entry in staging.iterdir())))
         for entry in sorted(staging.iterdir(), key=lambda entry: entry.name == record_name):
             remove(folder / entry.name)
             entry.replace(folder / entry.name)
@@ -134,6 +134,18 @@ def replacing_folder(folder: Path, record_name: str) -> Iterator[Path]:
             remove(leftover)
     finally:
         remove(staging)
+
+
+def written_files(folder: Path) -> list[Path]:
+    """The files that a result wrote there, or where that is not recorded, all that are not hidden."""
+    listed = _listed(folder)
+    files = [entry for entry in sorted(folder.iterdir()) if entry.is_file() and not entry.name.startswith(".")]
+    return [file for file in files if file.name in listed or not listed]
+
+
+def _listed(folder: Path) -> list[str]:
+    listing = folder / _LISTING
+    return json.loads(listing.read_text()) if listing.exists() else []
 
 
 def remove(path: Path) -> None:

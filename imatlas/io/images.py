@@ -33,15 +33,14 @@ def is_image(source: object) -> bool:
     return isinstance(source, nib.spatialimages.SpatialImage) or hasattr(source, "GetPixelID")
 
 
+def file_of(source: object) -> Path | None:
+    """A path, or the file that a nibabel image was loaded from."""
+    file = source if is_path(source) else getattr(source, "get_filename", lambda: None)()
+    return None if file is None else Path(os.fspath(file))  # type: ignore[arg-type]
+
+
 def source_name(source: ImageSource) -> str:
-    if is_path(source):
-        return str(source)
-    return getattr(source, "get_filename", lambda: None)() or "the image in memory"
-
-
-def recorded_name(source: object) -> str:
-    """How a folder's record names an input."""
-    return str(Path(str(source)).absolute()) if is_path(source) else "in memory"
+    return os.fspath(source) if is_path(source) else str(file_of(source) or "the image in memory")
 
 
 def read_image(source: ImageSource, *, series: bool = False) -> Image:
@@ -148,6 +147,18 @@ def write_nifti(path: Path, nifti: nib.Nifti1Image) -> None:
         # At higher levels, the same voxels do not always give the same bytes.
         with igzip.IGzipFile("", "wb", 1, file, mtime=0) if zipped else contextlib.nullcontext(file) as stream:
             nifti.to_stream(stream)
+
+
+def is_itk_field(source: ImageSource) -> bool:
+    """Whether its vectors are ITK's, and so in LPS."""
+    name = source_name(source)
+    with _reading(name):
+        if is_path(source) and name.lower().endswith(_ITK_ENDINGS):
+            return True
+        image: Any = nib.load(existing_file(source)) if is_path(source) else source
+    if isinstance(image, nib.Nifti1Pair):
+        return image.ndim == 5 and image.header.get_intent()[0] == "vector"
+    return hasattr(image, "GetPixelID") and image.GetNumberOfComponentsPerPixel() > 1
 
 
 def seconds_between_volumes(source: ImageSource) -> float | None:

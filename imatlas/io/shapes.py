@@ -13,6 +13,7 @@ from ..options import ShapeMetric
 from . import curve_text, gifti, slicer, vtk
 from .files import check_writable, existing_file, reading
 from .images import is_image, is_path, read_image, source_name
+from .tables import FRAME, is_frame
 
 MAX_POINTS = 20_000_000
 _FARTHEST = 1e7  # mm
@@ -34,12 +35,12 @@ _WRITERS: dict[str, Any] = {
 }
 _STREAMLINE_ENDINGS = ".trk", ".tck"
 _PICTURE_ENDINGS = ".png", ".bmp", ".gif", ".pgm", ".tif", ".tiff"
-ShapeSource = Any  # a path, or an (N, 2) or (N, 3) array of one curve's points
+ShapeSource = Any  # a path, a DataFrame of points, or an (N, 2) or (N, 3) array of one curve's points
 
 
 def is_shape(source: object) -> bool:
     if not is_path(source):
-        return isinstance(source, np.ndarray | list | tuple)
+        return isinstance(source, np.ndarray | list | tuple) or is_frame(source)
     path = Path(str(source))
     return path.suffix.lower() in (*_READERS, *_STREAMLINE_ENDINGS) or gifti.is_freesurfer_surface(path)
 
@@ -60,6 +61,8 @@ def shape_files(folder: Path) -> list[Path]:
 
 
 def shape_name(source: ShapeSource) -> str:
+    if is_frame(source):
+        return str(FRAME)
     return "the points in memory" if isinstance(source, np.ndarray | list | tuple) else source_name(source)
 
 
@@ -115,6 +118,9 @@ def write_shape(path: Path, shape: Shape) -> None:
 
 def rewrite_points(source: ShapeSource, path: Path, move: Any) -> bool:
     """Between files of one family, copy all but the coordinates, which go through `move`. False if they are not."""
+    if is_frame(source) and path.suffix.lower() in curve_text.TABLE_ENDINGS:
+        curve_text.rewrite_points(source, path, move)
+        return True
     for module, endings in (curve_text, curve_text.TABLE_ENDINGS), (vtk, vtk.ENDINGS):
         if is_path(source) and Path(source).suffix.lower() in endings and path.suffix.lower() in endings:
             module.rewrite_points(Path(source), path, move)
@@ -132,6 +138,8 @@ def curve_of(points: Any) -> Curves:
 def _read(source: ShapeSource) -> Shape:
     if isinstance(source, np.ndarray | list | tuple):
         return curve_of(source)
+    if is_frame(source):
+        return curve_text.read_csv(source)
     if is_image(source) or str(source).lower().endswith(_PICTURE_ENDINGS):
         return _traced(source)
     path = existing_file(source)

@@ -1,19 +1,24 @@
-"""CSV and TSV as people and spreadsheets save them."""
+"""CSV and TSV as people and spreadsheets save them, and DataFrames."""
 
 import codecs
 import csv
 import io
 import itertools
+import os
 import re
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from ..errors import InputError, warn
-from .files import PathLike, existing_file, write_text
+from .files import existing_file, write_text
 
+TableSource = Any  # a path, or a pandas DataFrame
+
+FRAME = Path("the DataFrame")  # as a path, so that its cells' paths start from the working folder
 TABLE_ENDINGS = (".csv", ".tsv", ".txt")
 MAX_TEXT_BYTES = 2**30
 _END = "\x04"  # a last row of our own, which an open quotation swallows
@@ -21,6 +26,15 @@ _ALIASES = {"participant_id": "subject", "subject_id": "subject", "participant":
 _MISSING = {"", "n/a", "na", "nan", "null", "#n/a", "-", "."}
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.IGNORECASE | re.ASCII)
 _COULD_BE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
+
+
+def is_frame(source: object) -> bool:
+    return hasattr(source, "columns") and hasattr(source, "itertuples")
+
+
+def is_table(source: object) -> bool:
+    named_so = isinstance(source, str | os.PathLike) and os.fspath(source).lower().endswith(TABLE_ENDINGS)
+    return named_so or is_frame(source)
 
 
 def column_key(name: str) -> str:
@@ -34,7 +48,10 @@ def is_missing(cell: str) -> bool:
 
 @dataclass(frozen=True)
 class Table:
-    """Cells stay text, so that ids keep their leading zeros. `lines` gives each row's line in the file."""
+    """Cells stay text, so that ids keep their leading zeros.
+
+    `lines` gives each row's line in the file, or its position in a DataFrame.
+    """
 
     path: Path
     columns: dict[str, list[str]]
@@ -79,8 +96,11 @@ class Table:
                 raise self.error(row, f"{name} is '{cells[row]}', which is not a number. Correct the cell.")
         return np.array(values, float)
 
+    def place(self, row: int) -> str:
+        return f"{'row' if self.path == FRAME else 'line'} {self.lines[row]}"
+
     def error(self, row: int, message: str) -> InputError:
-        return InputError(f"{self.path}, line {self.lines[row]}: {message}")
+        return InputError(f"{self.path}, {self.place(row)}: {message}")
 
     def _path(self, cell: str) -> Path:
         path = self.path.parent / cell
@@ -118,8 +138,12 @@ def read_text(path: Path) -> str:
     return re.sub(r"\r+\n|\r", "\n", text.replace("\N{ZERO WIDTH NO-BREAK SPACE}", "").rstrip("\x1a"))
 
 
-def read_table(source: PathLike, required: Collection[str]) -> Table:
+def read_table(source: TableSource, required: Collection[str]) -> Table:
     """The header is the first row that names all the `required` columns; titles above it are skipped."""
+    if is_frame(source):
+        return _from_frame(source, required)
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"A {type(source).__name__} is not a table. Give a file, or a pandas DataFrame.")
     path = Path(source)
     text = read_text(path)
     # A commented header is a header only where there is no other.
@@ -127,7 +151,7 @@ def read_table(source: PathLike, required: Collection[str]) -> Table:
         rows = _rows(f"{text}\n{_END}", delimiter, path)
         for _, cells in rows:
             if set(required) <= set(map(column_key, cells)) and cells[0].startswith("#") == commented:
-                return _table(path, cells, list(rows), delimiter)
+                return _table(path, cells, _closed(path, list(rows)), delimiter)
     raise InputError(
         f"{path}: no header row names the column{'s' * (len(required) > 1)} {', '.join(required)}. Add such a row."
     )
@@ -171,11 +195,36 @@ def _rows(text: str, delimiter: str, path: Path) -> Iterable[tuple[int, list[str
         ) from error
 
 
-def _table(path: Path, headings: list[str], rows: list[tuple[int, list[str]]], delimiter: str) -> Table:
+def _from_frame(frame: Any, required: Collection[str]) -> Table:
+    """A named index is a column, unless a column of that name is there already."""
+    present = {column_key(str(name)) for name in frame.columns}
+    if levels := [name for name in frame.index.names if name is not None and column_key(str(name)) not in present]:
+        frame = frame.reset_index(levels)
+    headings = [str(name) for name in frame.columns]
+    if absent := [name for name in required if name not in map(column_key, headings)]:
+        raise InputError(f"{FRAME}: there is no column '{absent[0]}'. The columns are: {', '.join(headings)}.")
+    values, missing = frame.itertuples(index=False, name=None), frame.isna().to_numpy()
+    rows = [list(map(_frame_cell, *row)) for row in zip(values, missing, strict=True)]
+    return _table(FRAME, headings, [(position, row) for position, row in enumerate(rows) if any(row)], "\t")
+
+
+def _frame_cell(value: object, missing: bool) -> str:
+    if missing:
+        return ""
+    # One gap turns a column of whole numbers, such as ids, into floats.
+    return repr(float(value)).removesuffix(".0") if isinstance(value, float | np.floating) else str(value).strip()
+
+
+def _closed(path: Path, rows: list[tuple[int, list[str]]]) -> list[tuple[int, list[str]]]:
+    """Without the last row, which is our own."""
     if not rows or rows.pop()[1] != [_END]:
         raise InputError(
             f"{path}: a quotation mark after line {rows[-1][0] if rows else 1} is never closed. Close or remove it."
         )
+    return rows
+
+
+def _table(path: Path, headings: list[str], rows: list[tuple[int, list[str]]], delimiter: str) -> Table:
     header = list(map(column_key, headings))
     rows = [
         (line, cells)

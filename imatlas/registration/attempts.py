@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..diffeo.group import nested_exp
-from ..diffeo.transform import Mapping, Transform
+from ..diffeo.transform import Diffeomorphism, Mapping
 from ..geometry import Field, Grid, move_points
 from ..options import Tuning
 from ..progress import log
@@ -33,7 +33,7 @@ class Match:
     velocities: list[Field]
     verdict: Verdict
 
-    def transform(self, fixed: Grid, moving: Grid) -> Transform:
+    def transform(self, fixed: Grid, moving: Grid) -> Diffeomorphism:
         """The grids are those of the original images."""
         first, *further = self.velocities
         return self.domain.transform(first, self.alignment.affine, fixed, moving, further)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..diffeo.transform import Transform
+from ..diffeo.transform import Diffeomorphism
 from ..diffeo.unfold import fold_free
 from ..errors import InputError
 from ..geometry import Field, Grid, move_points
@@ -57,7 +57,7 @@ class Domain:
 
     def transform(
         self, velocity: Field, affine: np.ndarray, fixed: Grid, moving: Grid, refinements: Sequence[Field] = ()
-    ) -> Transform:
+    ) -> Diffeomorphism:
         """The transform of a finished velocity, with any further ones nested in it."""
         velocities = [self._within_hull(each) for each in (velocity, *refinements)]
         return fold_free(velocities, affine, self.warp_grid, fixed, moving)

@@ -1,9 +1,11 @@
 """Figures by which a transform is judged."""
 
+from dataclasses import asdict, dataclass, replace
+
 import numpy as np
 
 from ..diffeo.group import jacobian
-from ..diffeo.transform import Transform
+from ..diffeo.transform import Diffeomorphism
 from ..geometry import Grid, Image
 from ..kernels.sampling import sample_linear
 from .contrast import Palette
@@ -14,32 +16,66 @@ _POINTS = 20_000
 _FLAT = 0.03  # the interquartile range of scaled intensities
 
 
-def quality(transform: Transform, fixed: Scan, moving: Scan, relation: Relation = Relation()) -> dict[str, float]:  # noqa: B008
-    """Measured on a regular sample of the fixed tissue. The Jacobian figures leave out the affine."""
+@dataclass(frozen=True, kw_only=True)
+class Quality:
+    """docs/atlas.md and docs/curves.md say what each figure means. One that does not apply is None."""
+
+    distance_before_mm: float | None = None
+    distance_aligned_mm: float | None = None
+    distance_after_mm: float | None = None
+    metric_distance: float | None = None
+    correlation: float | None = None
+    folds: int
+    min_jacobian: float
+    max_jacobian: float
+    sd_log_jacobian: float
+    volume_scale: float
+    rms_displacement_mm: float
+    inverse_error_voxels: float | None = None
+    worst_inverse_error_voxels: float | None = None
+    agreement: float | None = None
+    curve_distance_mm: float | None = None
+    landmark_distance_mm: float | None = None
+
+    @classmethod
+    def of_deformation(cls, transform: Diffeomorphism, points: np.ndarray) -> "Quality":
+        """What needs no image, at points of the fixed anatomy. The Jacobian figures leave out the affine."""
+        warp = transform.warp
+        determinants = jacobian(warp)
+        local = 1 + Image(determinants - 1, warp.grid).at(warp.grid.to_voxels(points))
+        return cls(
+            folds=int(np.count_nonzero(determinants <= 0)),
+            min_jacobian=float(determinants.min()),
+            max_jacobian=float(determinants.max()),
+            sd_log_jacobian=float(np.log(local).std()),
+            volume_scale=float(np.exp(transform.log_scale)),
+            rms_displacement_mm=float(np.sqrt(np.square(warp.at(points)).sum(1).mean())),
+        )
+
+    def figures(self) -> dict[str, float]:
+        return {name: value for name, value in asdict(self).items() if value is not None}
+
+
+def quality(
+    transform: Diffeomorphism,
+    fixed: Scan,
+    moving: Scan,
+    relation: Relation = Relation(),  # noqa: B008
+    agreement: float | None = None,
+) -> Quality:
+    """Measured on a regular sample of the fixed tissue. `agreement` is the verdict's."""
     fixed, moving = relation.confine(fixed, moving)
     points = _some_of(fixed.tissue(), fixed.grid)
     landed = transform.forward(points)
-    determinants = jacobian(transform.warp)
-    local = 1 + Image(determinants - 1, transform.warp.grid).at(transform.warp.grid.to_voxels(points))
     voxel = transform.fixed.spacing[transform.fixed.extended].min()
     round_trip = np.linalg.norm(transform.backward(landed) - points, axis=1) / voxel
-    return {
-        "correlation": _correlation(transform, fixed, moving, points, relation),
-        **regularity(determinants, local),
-        "volume_scale": float(np.exp(transform.log_scale)),
-        "rms_displacement_mm": float(np.sqrt(np.square(transform.warp.at(points)).sum(1).mean())),
-        "inverse_error_voxels": float(round_trip.mean()),
-        "worst_inverse_error_voxels": float(round_trip.max()),
-    }
-
-
-def regularity(everywhere: np.ndarray, in_anatomy: np.ndarray) -> dict[str, float]:
-    return {
-        "folds": int(np.count_nonzero(everywhere <= 0)),
-        "min_jacobian": float(everywhere.min()),
-        "max_jacobian": float(everywhere.max()),
-        "sd_log_jacobian": float(np.log(in_anatomy).std()),
-    }
+    return replace(
+        Quality.of_deformation(transform, points),
+        correlation=_correlation(transform, fixed, moving, points, relation),
+        inverse_error_voxels=float(round_trip.mean()),
+        worst_inverse_error_voxels=float(round_trip.max()),
+        agreement=agreement,
+    )
 
 
 def _some_of(inside: np.ndarray, grid: Grid) -> np.ndarray:
@@ -48,7 +84,7 @@ def _some_of(inside: np.ndarray, grid: Grid) -> np.ndarray:
     return grid.to_world(np.stack(np.unravel_index(chosen, grid.shape), axis=1))
 
 
-def _correlation(transform: Transform, fixed: Scan, moving: Scan, points: np.ndarray, relation: Relation) -> float:
+def _correlation(transform: Diffeomorphism, fixed: Scan, moving: Scan, points: np.ndarray, relation: Relation) -> float:
     """Between two contrasts, with the moving scan redrawn in the fixed one's."""
 
     def values_at(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

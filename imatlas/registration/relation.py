@@ -10,7 +10,7 @@ from ..diffeo.transform import Mapping
 from ..geometry import Image
 from ..geometry.grid import affine_of, log_stretches
 from ..kernels.filters import smooth
-from ..options import Space
+from ..options import Side
 from .agreement import Agreement
 from .domain import pair_domain
 from .edges import solid
@@ -43,7 +43,7 @@ class Relation:
     """
 
     contrast: Contrast = "same"
-    part: Space | None = None
+    part: Side | None = None
 
     def confine(self, fixed: Scan, moving: Scan) -> tuple[Scan, Scan]:
         """The part's background is no evidence against the rest of the other scan, so it becomes unknown."""
@@ -140,7 +140,7 @@ def surplus(layer: Layer, other: Layer) -> np.ndarray:
     return layer.tissue & other.known & (smooth(other.solid, 1.5) < 0.1)
 
 
-def _part(overlay: Overlay) -> Space | None:
+def _part(overlay: Overlay) -> Side | None:
     of_fixed, of_moving = surplus(overlay.fixed, overlay.moving).sum(), surplus(overlay.moving, overlay.fixed).sum()
     # Where both have a surplus they are only out of line.
     if max(of_fixed, of_moving) < max(_SURPLUS * overlay.shared.sum(), 4 * min(of_fixed, of_moving), 1):
@@ -148,7 +148,7 @@ def _part(overlay: Overlay) -> Space | None:
     return "moving" if of_fixed > of_moving else "fixed"
 
 
-def _differ_in_size(fixed: Scan, moving: Scan, overlay: Overlay, part: Space) -> bool:
+def _differ_in_size(fixed: Scan, moving: Scan, overlay: Overlay, part: Side) -> bool:
     """Whether the smaller scan is rather the whole anatomy, at a size that the affine was not free to match."""
     affine = overlay.mapping.after
     size = moving.radius / fixed.radius / np.exp(log_stretches(affine, overlay.grid).mean())

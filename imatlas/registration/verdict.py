@@ -5,7 +5,8 @@ The thresholds were set on half 0 of `scripts/benchmarking/trials.py`.
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from pathlib import PurePath
+from typing import Literal
 
 import numpy as np
 
@@ -34,6 +35,8 @@ _LEAST_OVERLAP = 0.35  # of the smaller scan's tissue
 _MOST_STRETCH, _SUSPECT_STRETCH = 1.6, 1.4  # along one axis against another
 _LEAST_MASKED, _LEAST_MASKED_INSIDE = 0.12, 0.25
 
+VerdictWord = Literal["good", "doubtful"]
+
 
 @dataclass(frozen=True)
 class Verdict:
@@ -49,14 +52,9 @@ class Verdict:
         """With doubts about the inputs, which come first because they explain the others."""
         return replace(self, doubts=(*doubts, *self.doubts))
 
-    def record(self) -> dict[str, Any]:
-        return {
-            "verdict": "doubtful" if self.doubts else "good",
-            "doubts": list(self.doubts),
-            "notes": list(self.notes),
-            "contrast": self.contrast,
-            "metric": self.metric,
-        }
+    @property
+    def word(self) -> VerdictWord:
+        return "doubtful" if self.doubts else "good"
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,6 +119,7 @@ def mask_doubts(image: Image, mask: Image | None, name: str) -> tuple[str, ...]:
     """A match can be perfect inside a mask that hides what matters. The mask is on the image's grid."""
     if mask is None:
         return ()
+    name = PurePath(name).name  # doubts go into reports, which are shared
     values, step = thinned(image.values), thinning_step(image.values)
     reading = read_scan(values, is_known(values))
     tissue = reading.known & ((reading.values - reading.background) / (reading.bright - reading.background) > TISSUE)

@@ -1,43 +1,43 @@
 """The report of `build`."""
 
 import functools
-from dataclasses import asdict
-from typing import Any
 
-from ..atlas.concerns import Concerns
-from ..atlas.folder import LINEAR_AVERAGE, REPORT, TEMPLATE, StoredAtlas
-from ..atlas.plan import CONVERGED, stage_in_words
+from ..atlas.images.concerns import Concerns
+from ..atlas.images.plan import CONVERGED, stage_in_words
 from ..diffeo.group import exp
 from ..geometry import Image
+from ..io.files import REPORT
 from ..io.images import read_image
 from ..io.tables import read_table
-from ..io.transform_folder import StoredTransform
 from ..kernels.threads import together
+from ..store.atlas_folder import LINEAR_AVERAGE, SUBJECT_TABLE, ImageAtlas
+from ..store.atlas_record import ImageRound
+from ..store.transform_folder import StoredTransform
 from . import page
-from .pair import remarks
+from .pair import quality_facts, remarks
 from .planes import deformed_grid, display_range, edges_of, grey, planes_through, side_by_side, tinted
 
 
-def write_atlas_report(atlas: StoredAtlas) -> None:
-    template = read_image(atlas.folder / TEMPLATE)
+def write_atlas_report(atlas: ImageAtlas) -> None:
+    template = atlas.image()
     sections = [
         _verdict(atlas),
         _overview(atlas, template),
-        _convergence(atlas.record["rounds"]),
+        _convergence(atlas.record.rounds),
         _subjects(atlas, template),
     ]
     page.write_page(atlas.folder / REPORT, f"Atlas of {len(atlas.ids)} subjects", sections)
 
 
-def _verdict(atlas: StoredAtlas) -> str:
+def _verdict(atlas: ImageAtlas) -> str:
     concerns, count = Concerns.of(atlas), len(atlas.ids)
-    words = page.paragraph(f"Good registrations: {count - len(atlas.doubtful)} of {count}.")
+    words = page.paragraph(f"Good registrations: {count - len(atlas.record.doubtful)} of {count}.")
     heading = "Verdict: doubtful" if concerns.doubts else "Verdict: good"
-    return page.section("verdict", heading, words, remarks(asdict(concerns)))
+    return page.section("verdict", heading, words, remarks(concerns.doubts, concerns.notes))
 
 
-def _overview(atlas: StoredAtlas, template: Image) -> str:
-    summary, grid, tuning = atlas.record["summary"], template.grid, atlas.tuning
+def _overview(atlas: ImageAtlas, template: Image) -> str:
+    summary, grid, tuning = atlas.record.summary, template.grid, atlas.record.options.tuning
     planes, limits = planes_through(template, 400), display_range(template.values)
     images = {"Template": template, "Plain average, before any deformation": read_image(atlas.folder / LINEAR_AVERAGE)}
     pictures = [
@@ -47,39 +47,37 @@ def _overview(atlas: StoredAtlas, template: Image) -> str:
     facts = {
         "Grid": f"{' × '.join(map(str, grid.shape[: grid.ndim]))} at {grid.voxel_size:.3g} mm",
         "Settings": f"{tuning.preset}, {tuning.metric}, linear: {tuning.linear}",
-        "Mean correlation": summary["mean_correlation"],
-        "Folds": summary["folds"],
-        "Flagged subjects": len(summary["outliers"]),
+        "Mean correlation": summary.mean_correlation,
+        "Folds": summary.folds,
+        "Flagged subjects": len(summary.outliers),
     }
-    flagged = page.paragraph(f"Look at: {', '.join(summary['outliers'])}", "flag") if summary["outliers"] else ""
+    flagged = page.paragraph(f"Look at: {', '.join(summary.outliers)}", "flag") if summary.outliers else ""
     views = page.paragraph(f"Planes: {', '.join(plane.name for plane in planes)}. The subject's left is on the left.")
     return page.section("template", "Template", page.facts(facts), flagged, page.row(pictures), views)
 
 
-def _convergence(rounds: list[dict[str, Any]]) -> str:
-    largest = max(row["change"] for row in rounds) or 1
+def _convergence(rounds: list[ImageRound]) -> str:
+    largest = max(row.change for row in rounds) or 1
     rows = [
         {
             "round": number,
-            "stage": stage_in_words(row["stage"]),
-            "change of the template": page.Bar(row["change"] / largest, f"{row['change']:.1%}"),
-            "recentring (mm RMS)": row["recentring_mm"],
+            "stage": stage_in_words(row.stage),
+            "change of the template": page.Bar(row.change / largest, f"{row.change:.1%}"),
+            "recentring (mm RMS)": row.recentring_mm,
         }
         for number, row in enumerate(rounds, 1)
     ]
-    last = rounds[-1]["change"]
+    last = rounds[-1].change
     verdict = "It has converged." if last <= CONVERGED else "It was still moving; --rounds gives it more."
     words = f"The last round changed the template by {100 * last:.2g}% of its RMS intensity. {verdict}"
     return page.section("convergence", "Convergence", page.paragraph(words), page.table(rows))
 
 
-def _subjects(atlas: StoredAtlas, template: Image) -> str:
+def _subjects(atlas: ImageAtlas, template: Image) -> str:
     cards = SubjectCards(template)
-    reasons = read_table(atlas.folder / "subjects.tsv", ["subject"]).cells("outlier_reason")
-    members = sorted(zip(atlas.record["subjects"], reasons, strict=True), key=lambda entry: entry[1] == "n/a")
-    drawn = together(
-        [functools.partial(cards.card, atlas.subject(m["id"]), m["name"], reason) for m, reason in members]
-    )
+    reasons = read_table(atlas.folder / SUBJECT_TABLE, ["subject"]).cells("outlier_reason")
+    members = sorted(zip(atlas.record.subjects, reasons, strict=True), key=lambda entry: entry[1] == "n/a")
+    drawn = together([functools.partial(cards.card, atlas.subject(m.id), m.name, reason) for m, reason in members])
     return page.section("subjects", "Subjects", page.paragraph(f"{cards.LEGEND} Flagged subjects come first."), *drawn)
 
 
@@ -91,23 +89,22 @@ class SubjectCards:
         self._edges = [edges_of(plane.of(template)) for plane in self._planes]
 
     def card(self, stored: StoredTransform, name: str, outlier_reason: str | None = None) -> str:
-        warped, figures = read_image(stored.folder / "warped.nii.gz"), stored.record["quality"]
+        warped, figures = stored.warped(), stored.quality
         limits = display_range(warped.values)
         views = [grey(plane.of(warped), limits) for plane in self._planes]
         overlays = [tinted(view, opacity) for view, opacity in zip(views, self._edges, strict=True)]
-        picture = side_by_side([*overlays, deformed_grid(self._planes[-1], exp(stored.velocity()), views[-1])])
+        last = self._planes[-1]
+        landed = last.points + exp(stored.velocity()).at(last.points)
+        picture = side_by_side([*overlays, deformed_grid(last, landed, views[-1])])
         flagged = outlier_reason not in (None, "n/a")
         facts = {
-            "Verdict": stored.record["verdict"],
-            "Agreement": figures["agreement"],
-            "Correlation": figures["correlation"],
-            "Jacobian": f"{figures['min_jacobian']:.2g} to {figures['max_jacobian']:.3g}",
-            "SD of log J": figures["sd_log_jacobian"],
-            "RMS displacement": f"{figures['rms_displacement_mm']:.3g} mm",
-            "Size against template": figures["volume_scale"],
+            "Verdict": stored.record.verdict,
+            "Agreement": figures.agreement,
+            **quality_facts(figures),
+            "Size against template": figures.volume_scale,
             **({"Outlier": "yes" if flagged else "no"} if outlier_reason else {}),
         }
         flag = page.paragraph(f"Outlier: {outlier_reason}.", "flag") if flagged else ""
         overlay = page.embedded(picture, f"Overlay and deformed grid of {name}")
-        said = remarks(stored.record) if outlier_reason else ""
+        said = remarks(stored.record.doubts or (), stored.record.notes or ()) if outlier_reason else ""
         return f"<article><h3>{page.text(name)}</h3>{flag}{said}{page.facts(facts)}{overlay}</article>"

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from ..atlas.folder import TEMPLATE
 from ..diffeo.group import exp
 from ..geometry import Image, Mesh
 from ..io.images import read_image
@@ -31,12 +30,12 @@ class Colouring:
 
 
 def modes_section(model: Model, colouring: Colouring | None, mesh: Mesh | None) -> str:
-    summary, shares = model.summary, model.variance_fractions()
+    summary, shares = model.stored.summary, model.stored.variance_fractions()
     facts = {
-        "Inner product": {"l2": "L² inside the anatomy", "v": "V"}[summary["inner_product"]],
+        "Inner product": {"l2": "L² inside the anatomy", "v": "V"}[summary.inner_product],
         "Modes kept": model.modes,
-        "Variance explained": f"{summary['variance_explained']:.0%}",
-        "Bias (mean over SD)": f"{summary['bias']:.2f}",
+        "Variance explained": f"{summary.variance_explained:.0%}",
+        "Bias (mean over SD)": f"{summary.bias:.2f}",
     }
     figure, (scree, scatter) = new_figure(2, height=3.4)
     numbers = np.arange(1, len(shares) + 1)
@@ -47,11 +46,11 @@ def modes_section(model: Model, colouring: Colouring | None, mesh: Mesh | None) 
     scree.legend(frameon=False)
     plot_scores(scatter, model, colouring)
     parts = [
-        doubtful_subjects(model.space.atlas.doubtful),
+        doubtful_subjects(model.space.atlas.record.doubtful),
         page.facts(facts),
         page.plotted(figure, "Scree plot and scores"),
     ]
-    if "template_shape" not in model.space.atlas.record:
+    if model.space.atlas.record.has_intensities:
         parts += _pictures(model, shares)
     for shape, shown in (model.space.atlas.shape(), 4), (mesh, 2):
         if shape is not None:
@@ -68,7 +67,7 @@ def _caption(index: int, share: float) -> str:
 
 
 def plot_scores(axis: Any, model: Model, colouring: Colouring | None = None) -> None:
-    scores = np.pad(model.scores(), [(0, 0), (0, 1)])[:, :2]
+    scores = np.pad(model.stored.scores(), [(0, 0), (0, 1)])[:, :2]
     axis.set(xlabel="mode 1 (SD)", ylabel="mode 2 (SD)")
     cells = np.array([colouring.cells.get(id, "") if colouring else "" for id in model.space.atlas.ids])
     known = np.array([not is_missing(cell) for cell in cells])
@@ -86,9 +85,9 @@ def plot_scores(axis: Any, model: Model, colouring: Colouring | None = None) -> 
 
 
 def _pictures(model: Model, shares: np.ndarray) -> list[str]:
-    template = read_image(model.space.atlas.folder / TEMPLATE)
+    template = model.space.atlas.image()
     planes, limits = planes_through(template, 300), display_range(template.values)
-    rms, inside = read_image(model.folder / "rms.nii.gz"), anatomy(model.space.template.scan)
+    rms, inside = read_image(model.folder / "rms.nii.gz"), anatomy(model.space.template)
     scale = magnitude_scale(np.percentile(rms.on(inside.grid).values[inside.values], 99))
     variability = overlay(
         template, planes, rms, Image(inside.values * np.float32(0.75), inside.grid), scale, "RMS variability (mm)"

@@ -95,9 +95,13 @@ def section(name: str, heading: str, *parts: str) -> str:
     )
 
 
-def write_page(path: Path, title: str, sections: Iterable[str]) -> None:
+def whole_page(title: str, sections: Iterable[str]) -> str:
     shell = files(__package__).joinpath("page.html").read_text(encoding="utf-8")
-    write_text(path, shell.replace("{title}", text(title)).replace(_END, "".join(sections) + _END))
+    return shell.replace("{title}", text(title)).replace(_END, "".join(sections) + _END)
+
+
+def write_page(path: Path, title: str, sections: Iterable[str]) -> None:
+    write_text(path, whole_page(title, sections))
 
 
 def put_section(path: Path, name: str, content: str, *, first: bool = False) -> None:

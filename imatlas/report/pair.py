@@ -1,21 +1,21 @@
 """The report of `register`, and the verdicts in other reports."""
 
-from collections.abc import Mapping as Record
-from collections.abc import Sequence
-from pathlib import Path
-from typing import Any
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from ..diffeo.transform import Mapping, Transform
+from ..diffeo.transform import Diffeomorphism, Mapping
+from ..options import Tuning
+from ..registration.quality import Quality
 from ..registration.scan import Scan
+from ..registration.verdict import Verdict
 from . import page
 from .planes import display_range, edges_of, grey, planes_through, side_by_side, tinted
 
 _CONTRASTS = {"same": "the same", "similar": "not alike", "other": "different"}
 
 
-def before_and_after(fixed: Scan, moving: Scan, transform: Transform, *, deformed: bool) -> list[str]:
+def before_and_after(fixed: Scan, moving: Scan, transform: Diffeomorphism, *, deformed: bool) -> list[str]:
     """Captioned pictures: the fixed scan, then the moving one under its edges at each stage."""
     image = fixed.image()
     planes = planes_through(image, 340)
@@ -42,39 +42,46 @@ def before_and_after(fixed: Scan, moving: Scan, transform: Transform, *, deforme
     ]
 
 
-def write_pair_report(path: Path, record: Record[str, Any], pictures: Sequence[str]) -> None:
-    figures, options = record["quality"], record["options"]
+def pair_report(
+    fixed: str, moving: str, tuning: Tuning, verdict: Verdict, quality: Quality, pictures: Sequence[str]
+) -> str:
+    """The page. `fixed` and `moving` are the scans' names."""
     facts = {
-        "Correlation": figures["correlation"],
-        "Jacobian": f"{figures['min_jacobian']:.2g} to {figures['max_jacobian']:.3g}",
-        "SD of log J": figures["sd_log_jacobian"],
-        "RMS displacement": f"{figures['rms_displacement_mm']:.3g} mm",
-        "Volume, moving over fixed": figures["volume_scale"],
-        "Folds": figures["folds"],
-        "Settings": f"{options['preset']}, linear: {options['linear']}" + ", no deformation" * options["linear_only"],
+        **quality_facts(quality),
+        "Volume, moving over fixed": quality.volume_scale,
+        "Folds": quality.folds,
+        "Settings": f"{tuning.preset}, linear: {tuning.linear}" + ", no deformation" * tuning.linear_only,
     }
-    inputs = page.facts({"Fixed": record["fixed"], "Moving": record["moving"]})
     sections = [
-        verdict_section({**record, **figures}),
+        verdict_section(verdict),
         page.section("match", "Before and after", *pictures),
-        page.section("figures", "The transform", page.facts(facts), inputs),
+        page.section("figures", "The transform", page.facts(facts), page.facts({"Fixed": fixed, "Moving": moving})),
     ]
-    page.write_page(path, f"{Path(record['moving']).name} onto {Path(record['fixed']).name}", sections)
+    return page.whole_page(f"{moving} onto {fixed}", sections)
 
 
-def verdict_section(summary: Record[str, Any]) -> str:
-    facts = {
-        "Agreement of edges (0 by chance, at most 1)": f"{summary['agreement']:.2f}",
-        "Contrasts": _CONTRASTS[summary["contrast"]],
-        "Metric": summary["metric"],
+def quality_facts(quality: Quality) -> dict[str, object]:
+    return {
+        "Correlation": quality.correlation,
+        "Jacobian": f"{quality.min_jacobian:.2g} to {quality.max_jacobian:.3g}",
+        "SD of log J": quality.sd_log_jacobian,
+        "RMS displacement": f"{quality.rms_displacement_mm:.3g} mm",
     }
-    return page.section("verdict", f"Verdict: {summary['verdict']}", remarks(summary), page.facts(facts))
 
 
-def remarks(record: Record[str, Any]) -> str:
-    """A record's doubts and notes. One from before there were verdicts has neither."""
-    doubts = [page.paragraph(doubt, "flag") for doubt in record.get("doubts", ())]
-    return "".join([*doubts, *(page.paragraph(note, "note") for note in record.get("notes", ()))])
+def verdict_section(verdict: Verdict) -> str:
+    facts = {
+        "Agreement of edges (0 by chance, at most 1)": f"{verdict.agreement:.2f}",
+        "Contrasts": _CONTRASTS[verdict.contrast],
+        "Metric": verdict.metric,
+    }
+    said = remarks(verdict.doubts, verdict.notes)
+    return page.section("verdict", f"Verdict: {verdict.word}", said, page.facts(facts))
+
+
+def remarks(doubts: Iterable[str], notes: Iterable[str]) -> str:
+    flags = [page.paragraph(doubt, "flag") for doubt in doubts]
+    return "".join([*flags, *(page.paragraph(note, "note") for note in notes)])
 
 
 def doubtful_subjects(ids: Sequence[str]) -> str:

@@ -7,7 +7,7 @@ import numpy as np
 from PIL import Image as Picture
 from PIL import ImageDraw
 
-from ..geometry import Field, Grid, Image
+from ..geometry import Grid, Image
 from ..kernels.filters import smooth
 from ..registration.reading import bounding_box
 
@@ -77,12 +77,12 @@ def side_by_side(panels: Sequence[np.ndarray], background: int = 0) -> Picture.I
     return Picture.fromarray(np.hstack(padded).astype(np.uint8))
 
 
-def deformed_grid(plane: Plane, warp: Field, backdrop: np.ndarray, spacing: int = 7) -> np.ndarray:
-    """The lines of a regular grid in the plane, carried by the warp and projected back onto it."""
+def deformed_grid(plane: Plane, landed: np.ndarray, backdrop: np.ndarray, spacing: int = 7) -> np.ndarray:
+    """The lines of a regular grid in the plane, through where its points have `landed`, projected back onto it."""
     points = plane.points
     to_pixels = np.linalg.pinv(np.stack([points[0, 1] - points[0, 0], points[1, 0] - points[0, 0]]))
     oversampling = 3
-    moved = ((points + warp.at(points) - points[0, 0]) @ to_pixels + 0.5) * oversampling
+    moved = ((landed - points[0, 0]) @ to_pixels + 0.5) * oversampling
     canvas = Picture.new("L", (points.shape[1] * oversampling, len(points) * oversampling))
     pen = ImageDraw.Draw(canvas)
     for line in (*moved[::spacing], *moved.swapaxes(0, 1)[::spacing]):

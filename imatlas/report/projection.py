@@ -1,12 +1,11 @@
 """The report of `project`."""
 
 from pathlib import Path
-from typing import Any
 
-from ..atlas.folder import TEMPLATE, StoredAtlas
-from ..io.images import read_image
-from ..io.transform_folder import StoredTransform
-from ..stats.model import Model
+from ..registration.verdict import Verdict
+from ..stats.model import Model, Placement
+from ..store.atlas_folder import AnyAtlas
+from ..store.transform_folder import StoredTransform
 from . import page
 from .atlas import SubjectCards
 from .modes import plot_scores
@@ -16,15 +15,15 @@ from .plots import new_figure
 
 
 def write_projection_report(
-    path: Path, atlas: StoredAtlas, name: str, summary: dict[str, Any], model: Model | None
+    path: Path, atlas: AnyAtlas, name: str, verdict: Verdict, model: Model | None, placement: Placement | None
 ) -> None:
-    card = SubjectCards(read_image(atlas.folder / TEMPLATE)).card(StoredTransform.open(path.parent), name)
+    card = SubjectCards(atlas.image()).card(StoredTransform.open(path.parent), name)
     sections = [
-        verdict_section(summary),
+        verdict_section(verdict),
         page.section("match", "Match to the template", page.paragraph(SubjectCards.LEGEND), card),
     ]
-    if model:
-        scores = summary["scores"]
+    if model and placement:
+        scores = placement.scores
         figure, (scatter, bars) = new_figure(2, height=3.4)
         plot_scores(scatter, model)
         scatter.scatter(*[*scores, 0][:2], s=160, marker="*", color=ORANGE, label="this scan")
@@ -33,10 +32,10 @@ def write_projection_report(
         bars.set(xlabel="mode", ylabel="score (SD)")
         bars.locator_params(axis="x", integer=True)
         facts = {
-            "Mahalanobis distance": summary["mahalanobis"],
-            "Share that no mode explains": f"{summary['residual_fraction']:.0%}",
+            "Mahalanobis distance": placement.mahalanobis,
+            "Share that no mode explains": f"{placement.residual_fraction:.0%}",
         }
         sections.append(
             page.section("scores", "Place in the population", page.facts(facts), page.plotted(figure, "Scores"))
         )
-    page.write_page(path, f"{Path(name).name} in the atlas", sections)
+    page.write_page(path, f"{name} in the atlas", sections)

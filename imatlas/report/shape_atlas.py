@@ -1,19 +1,20 @@
 """The report of `curves build`, and the pictures of a shape's variability."""
 
 from collections.abc import Mapping
-from pathlib import Path
 
 import numpy as np
 from matplotlib.colors import to_hex
 
-from ..atlas.folder import StoredAtlas
-from ..atlas.shape_match import shape_file
 from ..geometry import Curves, Mesh, Shape, move_points
 from ..geometry.shape import centre_and_radius, merged_by_cube
+from ..io.files import REPORT
 from ..io.shapes import read_shape
 from ..io.tables import read_table
 from ..stats.model import Model
 from ..stats.variability import as_matrices, rms_of
+from ..store.atlas_folder import SUBJECT_TABLE, StoredAtlas
+from ..store.atlas_record import ShapeAtlasRecord
+from ..store.shape_match import shape_file
 from . import page
 from .overlays import colour_bar, magnitude_scale
 from .page import BLUE, GREY, ORANGE
@@ -24,8 +25,8 @@ from .surface import SurfaceView, facing
 _SUBJECTS_DRAWN = 20
 
 
-def write_shape_atlas_report(path: Path, atlas: StoredAtlas, shapes: Mapping[str, Shape]) -> None:
-    template, summary, ids = atlas.shape(), atlas.record["summary"], atlas.ids[:_SUBJECTS_DRAWN]
+def write_shape_atlas_report(atlas: StoredAtlas[ShapeAtlasRecord], shapes: Mapping[str, Shape]) -> None:
+    template, summary, ids = atlas.shape(), atlas.record.summary, atlas.ids[:_SUBJECTS_DRAWN]
     assert template is not None
     stages = {
         "After the linear stage": [
@@ -43,12 +44,12 @@ def write_shape_atlas_report(path: Path, atlas: StoredAtlas, shapes: Mapping[str
             pictures.append(page.captioned(sketch.shape(template, BLUE, 1.8).svg(stage), view.caption(stage)))
         rows.append(page.row(pictures))
     facts = {
-        "Model": atlas.record["options"]["curves"]["model"],
-        "Mean distance, aligned": f"{summary['distance_aligned_mm']:.3g} mm",
-        "Mean distance, deformed": f"{summary['distance_after_mm']:.3g} mm",
-        "Folds": summary["folds"],
+        "Model": atlas.record.options.curves.model,
+        "Mean distance, aligned": f"{summary.distance_aligned_mm:.3g} mm",
+        "Mean distance, deformed": f"{summary.distance_after_mm:.3g} mm",
+        "Folds": summary.folds,
     }
-    table = read_table(atlas.folder / "subjects.tsv", ["subject"])
+    table = read_table(atlas.folder / SUBJECT_TABLE, ["subject"])
     figures = {
         name.replace("_", " "): table.numbers(name).tolist()
         for name in ("distance_aligned_mm", "distance_after_mm", "min_jacobian", "max_jacobian")
@@ -63,7 +64,7 @@ def write_shape_atlas_report(path: Path, atlas: StoredAtlas, shapes: Mapping[str
             page.table([dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]),
         ),
     ]
-    page.write_page(path, f"Shape atlas of {len(atlas.ids)} subjects", sections)
+    page.write_page(atlas.folder / REPORT, f"Shape atlas of {len(atlas.ids)} subjects", sections)
 
 
 def variability_pictures(model: Model, shape: Shape) -> str:

@@ -4,8 +4,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ..atlas.shape_match import ShapeMatch
 from ..geometry import Curves, Shape
+from ..shapes.match import ShapeMatch
 from . import page
 from .page import BLUE, GREY, ORANGE
 from .sketch import Sketch, sketches
@@ -14,12 +14,14 @@ _STAGES = {"before": GREY, "aligned": BLUE, "after": ORANGE}
 
 
 def write_match_report(path: Path, fixed: Shape, moving: Shape, warped: Shape, match: ShapeMatch) -> None:
-    figures = match.figures
+    quality = match.quality
     facts = {
-        **{f"Mean distance {stage}": f"{figures[f'distance_{stage}_mm']:.3g} mm" for stage in _STAGES},
-        **({"Metric distance": figures["metric_distance"]} if match.momenta else {}),
-        "Jacobian": f"{figures['min_jacobian']:.2g} to {figures['max_jacobian']:.3g}",
-        "Folds": figures["folds"],
+        "Mean distance before": f"{quality.distance_before_mm:.3g} mm",
+        "Mean distance aligned": f"{quality.distance_aligned_mm:.3g} mm",
+        "Mean distance after": f"{quality.distance_after_mm:.3g} mm",
+        **({"Metric distance": quality.metric_distance} if match.momenta else {}),
+        "Jacobian": f"{quality.min_jacobian:.2g} to {quality.max_jacobian:.3g}",
+        "Folds": quality.folds,
     }
     rows = [
         page.row(

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..atlas.folder import StoredAtlas
 from ..errors import InputError, warn
 from ..io.tables import Table, as_number, is_missing
+from ..store.atlas_folder import AnyAtlas
 
 
 @dataclass(frozen=True)
@@ -42,8 +42,8 @@ def design_from(table: Table, by: str, covariates: Sequence[str] = ()) -> Design
     rows = [row for row in range(len(table.lines)) if not any(is_missing(column[row]) for column in cells)]
     if left_out := sorted(set(range(len(table.lines))) - set(rows)):
         warn(
-            f"{table.path}: {len(left_out)} rows lack a value and are left out, the first on line "
-            f"{table.lines[left_out[0]]}."
+            f"{table.path}: {len(left_out)} rows lack a value and are left out, the first on "
+            f"{table.place(left_out[0])}."
         )
     if len(rows) < 4:
         raise InputError(
@@ -98,10 +98,9 @@ def coded(table: Table, name: str, rows: Sequence[int]) -> tuple[np.ndarray, lis
     return np.eye(len(levels))[index][:, 1:], [cells[row] for row in first]
 
 
-def atlas_ids(table: Table, atlas: StoredAtlas) -> list[str]:
+def atlas_ids(table: Table, atlas: AnyAtlas) -> list[str]:
     """The atlas's id for each of the table's rows."""
-    members = atlas.record["subjects"]
-    known = {member[key]: member["id"] for key in ("id", "name") for member in members}
+    known = atlas.ids_by_name()
     names = table.cells("subject")
     if unknown := [name for name in names if name not in known]:
         raise InputError(

@@ -1,33 +1,32 @@
-"""An atlas's `pga` folder: writing the model of variability, and using it."""
+"""The model of an atlas's variability: fitting it, and using it."""
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from ..atlas.folder import StoredAtlas
 from ..errors import InputError
 from ..geometry import Image, Mesh, Shape
-from ..io.files import read_record, replacing_folder, write_record
+from ..io.files import replacing_folder
 from ..io.gifti import write_maps
 from ..io.images import write_image
-from ..io.tables import read_table, write_table
+from ..io.tables import write_table
 from ..progress import counting
+from ..store.atlas_folder import MODEL, AnyAtlas
+from ..store.model_folder import (
+    MEAN,
+    RECORD,
+    ModelSummary,
+    StoredModel,
+    by_mode,
+    has_model,
+    mode_name,
+    write_model_tables,
+)
 from .disk_matrix import disk_matrix
 from .pga import Decomposition, decompose
 from .tangent import VelocitySpace, tangent_space
 from .variability import RunningCovariance, rms_of
-
-FOLDER, RECORD = "pga", "pga.json"
-
-
-def mode_name(index: int) -> str:
-    return f"mode_{index + 1:02}"
-
-
-def by_mode(values: np.ndarray) -> dict[str, float]:
-    return {mode_name(index): float(value) for index, value in enumerate(values)}
 
 
 def fit_model(space: VelocitySpace, modes: int | None, variance: float | None) -> "Model":
@@ -47,8 +46,8 @@ def fit_model(space: VelocitySpace, modes: int | None, variance: float | None) -
                 "Add subjects that differ."
             )
         vectors.combine(np.vstack([found.mode_weights, np.full(vectors.rows, 1 / vectors.rows)]), combined)
-        with replacing_folder(atlas.folder / FOLDER, RECORD) as staging:
-            for row, name in enumerate([*by_mode(found.sd), "mean"]):
+        with replacing_folder(atlas.folder / MODEL, RECORD) as staging:
+            for row, name in enumerate([*by_mode(found.sd), MEAN]):
                 space.write(staging, name, combined.row(row))
             _write_maps(staging, space, covariance.tensors())
             _write_tables(staging, space, found)
@@ -64,23 +63,28 @@ def _write_maps(folder: Path, space: VelocitySpace, tensors: np.ndarray) -> None
 
 
 def _write_tables(folder: Path, space: VelocitySpace, found: Decomposition) -> None:
-    shares = zip(found.sd, found.variance_fractions, strict=True)
-    write_table(
-        folder / "modes.tsv",
-        [{"mode": k, "sd": sd, "variance_fraction": share} for k, (sd, share) in enumerate(shares, 1)],
+    summary = ModelSummary(
+        inner_product=space.inner_product,
+        modes=len(found.sd),
+        variance_explained=float(found.variance_fractions.sum()),
+        total_sd=float(found.sd[0] / np.sqrt(found.variance_fractions[0])),
+        bias=found.bias,
     )
-    write_table(
-        folder / "scores.tsv",
-        [{"subject": id, **by_mode(row)} for id, row in zip(space.atlas.ids, found.scores, strict=True)],
-    )
-    summary = {
-        "inner_product": space.inner_product,
-        "modes": len(found.sd),
-        "variance_explained": float(found.variance_fractions.sum()),
-        "total_sd": float(found.sd[0] / np.sqrt(found.variance_fractions[0])),
-        "bias": found.bias,
-    }
-    write_record(folder / RECORD, {"summary": summary})
+    scores = dict(zip(space.atlas.ids, found.scores, strict=True))
+    write_model_tables(folder, summary, found.sd, found.variance_fractions, scores)
+
+
+@dataclass(frozen=True)
+class Placement:
+    """A vector's scores in SDs, and how far it lies along the modes and off them."""
+
+    scores: np.ndarray
+    mahalanobis: float
+    residual: float
+    residual_fraction: float
+
+    def distances(self) -> dict[str, float]:
+        return {"mahalanobis": self.mahalanobis, "residual": self.residual, "residual_fraction": self.residual_fraction}
 
 
 @dataclass(frozen=True)
@@ -88,36 +92,27 @@ class Model:
     """A subject's tangent vector is about the mean plus its scores times the modes."""
 
     space: VelocitySpace
-    summary: dict[str, Any]
+    stored: StoredModel
 
     @classmethod
-    def open(cls, atlas: StoredAtlas) -> "Model":
-        if not has_model(atlas):
-            raise InputError(f"{atlas.folder}: this atlas has no modes yet. Run `imatlas pga {atlas.folder}` first.")
-        summary = read_record(atlas.folder / FOLDER / RECORD, "pga")["summary"]
-        return cls(tangent_space(atlas, summary["inner_product"]), summary)
+    def open(cls, atlas: AnyAtlas) -> "Model":
+        stored = StoredModel.open(atlas)
+        return cls(tangent_space(atlas, stored.summary.inner_product), stored)
 
     @property
     def folder(self) -> Path:
-        return self.space.atlas.folder / FOLDER
+        return self.stored.folder
 
     @property
     def modes(self) -> int:
-        return int(self.summary["modes"])
-
-    def variance_fractions(self) -> np.ndarray:
-        return read_table(self.folder / "modes.tsv", ["mode"]).numbers("variance_fraction")
-
-    def scores(self) -> np.ndarray:
-        table = read_table(self.folder / "scores.tsv", ["subject"])
-        return np.column_stack([table.numbers(mode_name(index)) for index in range(self.modes)])
+        return self.stored.summary.modes
 
     def mode(self, index: int) -> np.ndarray:
         return self.space.read(self.folder, mode_name(index))
 
     def vector(self, scores: np.ndarray) -> np.ndarray:
         terms = (self.mode(index) * np.float32(score) for index, score in enumerate(scores) if score)
-        return sum(terms, start=self.space.read(self.folder, "mean"))
+        return sum(terms, start=self.space.read(self.folder, MEAN))
 
     def covariance_at(self, points: np.ndarray) -> np.ndarray:
         """(N, 6). The velocities are interpolated first and the covariance taken after, so opposed motions cancel."""
@@ -139,29 +134,21 @@ class Model:
         if isinstance(shape, Mesh):
             write_maps(self.folder / f"{name}_rms.shape.gii", {"RMS variability (mm)": rms})
 
-    def project(self, vector: np.ndarray) -> tuple[np.ndarray, dict[str, float]]:
-        """The scores, and how far the vector lies along the modes and off them."""
-        residual = self.space.features(vector - self.space.read(self.folder, "mean")).astype(float)
+    def project(self, vector: np.ndarray) -> Placement:
+        residual = self.space.features(vector - self.space.read(self.folder, MEAN)).astype(float)
         whole, scores = residual @ residual, np.zeros(self.modes)
         for index in range(self.modes):
             mode = self.space.features(self.mode(index)).astype(float)
             scores[index] = residual @ mode / (mode @ mode)
             residual -= scores[index] * mode
-        return scores, {
-            "mahalanobis": float(np.linalg.norm(scores)),
-            "residual": float(np.linalg.norm(residual)),
-            "residual_fraction": float(residual @ residual / whole) if whole else 0.0,
-        }
+        unexplained = float(residual @ residual / whole) if whole else 0.0
+        return Placement(scores, float(np.linalg.norm(scores)), float(np.linalg.norm(residual)), unexplained)
 
 
-def has_model(atlas: StoredAtlas) -> bool:
-    return (atlas.folder / FOLDER / RECORD).exists()
-
-
-def subject_scores(atlas: StoredAtlas) -> np.ndarray:
+def subject_scores(atlas: AnyAtlas) -> np.ndarray:
     """The stored scores, or where `pga` has not run, those that it would give."""
     if has_model(atlas):
-        return Model.open(atlas).scores()
+        return StoredModel.open(atlas).scores()
     space = tangent_space(atlas)
     with disk_matrix(space.features(space.of_subject(atlas.subject(id))) for id in atlas.ids) as features:
         return decompose(features).scores

@@ -6,17 +6,16 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
-from ..atlas.folder import StoredAtlas
 from ..geometry import Image
-from ..io.images import read_image
 from ..kernels.filters import smooth
 from ..progress import counting
+from ..store.atlas_folder import AnyAtlas
 
 SIGNIFICANCE = 0.05
 
 
 def log_jacobians(
-    atlas: StoredAtlas, ids: Sequence[str], inside: np.ndarray, fwhm: float, global_size: bool
+    atlas: AnyAtlas, ids: Sequence[str], inside: np.ndarray, fwhm: float, global_size: bool
 ) -> Iterator[np.ndarray]:
     """Each subject's values inside the mask, smoothed without reaching outside it."""
     sigma = fwhm / np.sqrt(8 * np.log(2)) / atlas.grid.voxel_size
@@ -28,8 +27,8 @@ def log_jacobians(
     with counting("Reading the log-Jacobians", len(ids)) as count:
         for id in ids:
             stored = atlas.subject(id)
-            values = smoothed(read_image(stored.folder / "log_jacobian.nii.gz").values * inside) / share
-            yield values if global_size else values - np.log(stored.record["quality"]["volume_scale"])
+            values = smoothed(stored.log_jacobian().values * inside) / share
+            yield values if global_size else values - np.log(stored.quality.volume_scale)
             count()
 
 

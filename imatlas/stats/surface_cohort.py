@@ -8,7 +8,7 @@ import numpy as np
 from ..curves.pairing import paired
 from ..geometry import Mesh, Shape, move_points
 from ..options import CurveTuning
-from ..registration.shape_pair import ShapePair, transported, with_widths
+from ..shapes.pair import ShapePair, transported, with_widths
 from ..surfaces.basis import Basis
 from ..surfaces.lookup import Lookup
 from ..surfaces.nodal import SPECK, numbered_like

@@ -7,20 +7,21 @@ from pathlib import Path
 import numpy as np
 from scipy.ndimage import binary_dilation, binary_erosion, binary_fill_holes
 
-from ..atlas.folder import StoredAtlas
 from ..curves.fitting import kernel_roots
 from ..curves.geodesic import Momenta, Shot, steps_for
 from ..diffeo.group import exp
 from ..diffeo.operator import apply_l
-from ..diffeo.transform import Transform
+from ..diffeo.transform import Diffeomorphism
 from ..geometry import Field, Grid, Image
 from ..io.fields import read_vectors, write_vectors
 from ..io.momenta import MOMENTA, read_momenta, write_momenta
-from ..io.transform_folder import StoredTransform
 from ..options import InnerProduct
+from ..registration.domain import Domain
 from ..registration.scan import Scan
-from ..registration.shape_pair import geodesic_transform
 from ..registration.solver import kernel_width
+from ..shapes.pair import geodesic_transform
+from ..store.atlas_folder import AnyAtlas
+from ..store.transform_folder import StoredTransform
 
 
 def anatomy(scan: Scan) -> Image:
@@ -35,10 +36,11 @@ def anatomy(scan: Scan) -> Image:
 class VelocitySpace:
     """A vector is a velocity's steps on `grid`, the one that every subject's is stored on."""
 
-    def __init__(self, atlas: StoredAtlas, inner_product: InnerProduct | None = None) -> None:
+    def __init__(self, atlas: AnyAtlas, inner_product: InnerProduct | None = None) -> None:
         self.atlas = atlas
-        self.inner_product = inner_product or "l2"
-        self.template = atlas.template()
+        self.inner_product: InnerProduct = inner_product or "l2"
+        self.template = atlas.scan()
+        self.domain = Domain(atlas.record.box)
 
     @cached_property
     def grid(self) -> Grid:
@@ -56,11 +58,11 @@ class VelocitySpace:
         if self.inner_product == "l2":
             values = velocity.to_world()[self._inside]
         else:
-            values = apply_l(velocity, kernel_width(self.template.domain.box))
+            values = apply_l(velocity, kernel_width(self.domain.box))
         return values.ravel() / np.float32(np.sqrt(np.count_nonzero(self._inside)))
 
-    def transform(self, vector: np.ndarray) -> Transform:
-        return self.template.domain.transform(self.velocity(vector), np.eye(4), self.atlas.grid, self.atlas.grid)
+    def transform(self, vector: np.ndarray) -> Diffeomorphism:
+        return self.domain.transform(self.velocity(vector), np.eye(4), self.atlas.grid, self.atlas.grid)
 
     def carry(self, vector: np.ndarray, points: np.ndarray) -> np.ndarray:
         return points + exp(self.velocity(vector)).at(points)
@@ -73,23 +75,21 @@ class VelocitySpace:
 
     @cached_property
     def _inside(self) -> np.ndarray:
-        return anatomy(self.template.scan).on(self.grid, "nearest").values
+        return anatomy(self.template).on(self.grid, "nearest").values
 
 
 class MomentaSpace(VelocitySpace):
     """A vector is the initial momenta at the control points, which all subjects share. V is the default product."""
 
-    def __init__(self, atlas: StoredAtlas, inner_product: InnerProduct | None = None) -> None:
+    def __init__(self, atlas: AnyAtlas, width: float, inner_product: InnerProduct | None = None) -> None:
         super().__init__(atlas, inner_product or "v")
-        self._first = read_momenta(
-            atlas.folder / "subjects" / atlas.ids[0] / MOMENTA, atlas.record["options"]["curves"]["deformation_width"]
-        )
+        self._first = read_momenta(atlas.subject(atlas.ids[0]).folder / MOMENTA, width)
         vectors, roots = kernel_roots(self._first.points, self._first.width)
         self._root = (vectors * roots) @ vectors.T
 
     @cached_property
     def grid(self) -> Grid:
-        return self.template.domain.warp_grid.scaled(1.5)
+        return self.domain.warp_grid.scaled(1.5)
 
     def of_subject(self, stored: StoredTransform) -> np.ndarray:
         return read_momenta(stored.folder / MOMENTA, self._first.width).vectors
@@ -98,14 +98,12 @@ class MomentaSpace(VelocitySpace):
         return self._momenta(vector).velocity_on(self.grid)
 
     def features(self, vector: np.ndarray) -> np.ndarray:
-        return (
-            (self._root @ self._momenta(vector).vectors).ravel()
-            if self.inner_product == "v"
-            else super().features(vector)
-        )
+        if self.inner_product != "v":
+            return super().features(vector)
+        return (self._root @ self._momenta(vector).vectors).ravel()
 
-    def transform(self, vector: np.ndarray) -> Transform:
-        return geodesic_transform(self._momenta(vector), np.eye(4), self.template.domain, self.atlas.grid)[0]
+    def transform(self, vector: np.ndarray) -> Diffeomorphism:
+        return geodesic_transform(self._momenta(vector), np.eye(4), self.domain, self.atlas.grid)[0]
 
     def carry(self, vector: np.ndarray, points: np.ndarray) -> np.ndarray:
         momenta = self._momenta(vector)
@@ -122,6 +120,6 @@ class MomentaSpace(VelocitySpace):
         return replace(self._first, vectors=vector.reshape(-1, 3))
 
 
-def tangent_space(atlas: StoredAtlas, inner_product: InnerProduct | None = None) -> VelocitySpace:
-    by_momenta = atlas.record["options"].get("curves", {}).get("model") == "momenta"
-    return (MomentaSpace if by_momenta else VelocitySpace)(atlas, inner_product)
+def tangent_space(atlas: AnyAtlas, inner_product: InnerProduct | None = None) -> VelocitySpace:
+    width = atlas.record.momenta_width
+    return MomentaSpace(atlas, width, inner_product) if width else VelocitySpace(atlas, inner_product)

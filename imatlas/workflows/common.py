@@ -1,37 +1,40 @@
-"""What every workflow does around its work."""
+"""What makes a workflow a public function."""
 
-import contextlib
-from collections.abc import Iterator, Sequence, Set
-from typing import Any
+import functools
+import inspect
+from collections.abc import Callable, Iterator
+from typing import ParamSpec, TypeVar, get_args
 
-import numpy as np
-
-from ..errors import InputError
+from ..commands.declaring import Command
 from ..kernels.threads import using_threads
-from ..options import check_count
 from ..progress import silenced
 
-
-@contextlib.contextmanager
-def running(threads: int | None, quiet: bool) -> Iterator[None]:
-    check_count("threads", threads)
-    with using_threads(threads), silenced(quiet):
-        yield
+Arguments = ParamSpec("Arguments")
+CommandT = TypeVar("CommandT", bound=Command)
+ResultT = TypeVar("ResultT")
 
 
-def as_list(value: Any) -> list[Any]:
-    """One input, or several, or None."""
-    if value is None:
-        return []
-    several = isinstance(value, Iterator | Sequence | Set | np.ndarray) and not isinstance(value, str)
-    return list(value) if several else [value]
+def workflow(
+    declaration: Callable[Arguments, CommandT],
+) -> Callable[[Callable[[CommandT], ResultT]], Callable[Arguments, ResultT]]:
+    """The function takes the declared arguments. Its body gets them checked, and runs with their threads."""
 
+    def decorate(work: Callable[[CommandT], ResultT]) -> Callable[Arguments, ResultT]:
+        @functools.wraps(work)
+        def public(*positional: Arguments.args, **keywords: Arguments.kwargs) -> ResultT:
+            command = declaration(*positional, **keywords)
+            for name, value in vars(command).items():
+                if isinstance(value, Iterator):
+                    setattr(command, name, list(value))  # it is read more than once
+            command.check()
+            with using_threads(command.threads), silenced(command.quiet):
+                return work(command)
 
-def channel_weights_for(channels: int, weights: Sequence[float] | None) -> tuple[float, ...]:
-    weights = as_list(weights)
-    if weights and len(weights) != channels:
-        raise InputError(
-            f"There are {channels} channels but {len(weights)} channel weights. "
-            "Give one for each, the main image first."
-        )
-    return tuple(map(float, weights or [1] * channels))
+        declared = inspect.signature(declaration).parameters.values()
+        parameters = [each.replace(annotation=get_args(each.annotation)[0]) for each in declared]
+        returned = work.__annotations__["return"]
+        public.__signature__ = inspect.Signature(parameters, return_annotation=returned)  # type: ignore[attr-defined]
+        public.__annotations__ = {each.name: each.annotation for each in parameters} | {"return": returned}
+        return public
+
+    return decorate

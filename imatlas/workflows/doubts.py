@@ -1,14 +1,17 @@
 """Tell the user what is doubtful about a result."""
 
 from collections.abc import Sequence
+from typing import TypeVar
 
-from ..atlas.folder import StoredAtlas
 from ..errors import DoubtfulResultError, warn_of_result
+from ..objects.result import Result
 from ..registration.verdict import Verdict
-from .result import Result
+from ..store.atlas_folder import AnyAtlas
+
+ResultT = TypeVar("ResultT", bound=Result)
 
 
-def delivered(result: Result, verdict: Verdict, name: str, *, strict: bool) -> Result:
+def delivered(result: ResultT, verdict: Verdict, name: str, *, strict: bool) -> ResultT:
     """Warn of a registration's doubts and notes. `name` is the moving scan's."""
     for doubt in verdict.doubts:
         warn_of_result(f"{name}: the registration is doubtful. {doubt}")
@@ -17,15 +20,17 @@ def delivered(result: Result, verdict: Verdict, name: str, *, strict: bool) -> R
     return checked(result, doubtful=bool(verdict.doubts), strict=strict)
 
 
-def checked(result: Result, *, doubtful: bool, strict: bool) -> Result:
-    if doubtful and strict:
-        raise DoubtfulResultError(f"{result.folder} was written, but is doubtful. Its report shows why.", result)
-    return result
+def checked(result: ResultT, *, doubtful: bool, strict: bool) -> ResultT:
+    if not (doubtful and strict):
+        return result
+    if result.folder is None:
+        raise DoubtfulResultError("The result is doubtful. Its summary says why.", result)
+    raise DoubtfulResultError(f"{result.folder} was written, but is doubtful. Its report shows why.", result)
 
 
-def doubtful_among(atlas: StoredAtlas, ids: Sequence[str]) -> list[str]:
+def doubtful_among(atlas: AnyAtlas, ids: Sequence[str]) -> list[str]:
     """The doubtful subjects that an analysis is about to use, with a warning if there are any."""
-    doubtful = [id for id in atlas.doubtful if id in ids]
+    doubtful = [id for id in atlas.record.doubtful if id in ids]
     if doubtful:
         warn_of_result(
             f"This analysis uses doubtful registrations: {', '.join(doubtful)}. "

@@ -6,13 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from ..atlas.cohort import table_names
-from ..atlas.folder import REPORT
+from ..cohort.names import table_names
+from ..commands import SurfaceCompare
 from ..errors import InputError, warn
-from ..io.files import PathLike, check_output_folder, replacing_folder, write_record
+from ..io.files import REPORT, check_output_folder, replacing_folder, write_record
 from ..io.gifti import structure_of, write_maps, write_mesh
 from ..io.tables import read_table, write_table
-from ..options import SurfaceTest, check_choice, check_count
+from ..objects.result import Result
+from ..options import SurfaceTest, as_list
 from ..report import page
 from ..report.spectrum import SurfacePictures, basis_section
 from ..report.surface_comparison import domains_section, hotelling_section, probabilities_section
@@ -27,8 +28,7 @@ from ..stats.surface_cohort import (
 from ..stats.surface_tests import domain_tests, effects, incremental_hotelling
 from ..surfaces.basis import eigenbasis
 from ..surfaces.patch import Patch
-from .common import as_list, running
-from .result import Result
+from .common import workflow
 from .surface_eigen import warn_of_ties, write_basis
 from .surface_inputs import SurfaceInputs
 
@@ -36,22 +36,8 @@ _RECORD = "surface_comparison.json"
 _INTRINSIC_K, _EXTRINSIC_K = 4, 10
 
 
-def surface_compare(
-    table: PathLike,
-    output: PathLike,
-    *,
-    by: str,
-    covariates: Sequence[str] | None = None,
-    template: PathLike | None = None,
-    k: int | None = None,
-    test: SurfaceTest | None = None,
-    annotation: PathLike | None = None,
-    regions: Sequence[str | int] | None = None,
-    atlas: PathLike | None = None,
-    template_landmarks: PathLike | None = None,
-    threads: int | None = None,
-    quiet: bool = False,
-) -> Result:
+@workflow(SurfaceCompare)
+def surface_compare(command: SurfaceCompare) -> Result:
     """Test the maps in a table's `map` column against its column `by`.
 
     Without `template` the analysis is intrinsic: means in the nodal domains of each subject's own `mesh`, for
@@ -59,31 +45,31 @@ def surface_compare(
     Hotelling's T². They reach it as they are where vertices correspond; otherwise through the transforms of
     `atlas`, by a `landmarks` column and `template_landmarks`, or by surface matching.
     """
-    check_count("k", k)
-    check_choice("test", test or "t", SurfaceTest)
-    folder = Path(output)
+    folder, template, covariates = Path(command.output), command.template, as_list(command.covariates)
     check_output_folder(folder, _RECORD)
-    cells = read_table(table, ["map"])
-    design = design_from(cells, by, as_list(covariates))
-    test, k = _checked_test(test, design), _checked_k(k, design, extrinsic=template is not None)
-    if template is None and ("mesh" not in cells or atlas or template_landmarks):
+    table = read_table(command.table, ["map"])
+    design = design_from(table, command.by, covariates)
+    test, k = _checked_test(command.test, design), _checked_k(command.k, design, extrinsic=template is not None)
+    if template is None and ("mesh" not in table or command.atlas or command.template_landmarks is not None):
         raise InputError(
-            f"{table}: with no --template, the table needs a mesh column, and no atlas or landmarks apply. "
+            f"{table.path}: with no --template, the table needs a mesh column, and no atlas or landmarks apply. "
             "Add one or the other."
         )
-    with running(threads, quiet):
-        inputs = SurfaceInputs(cells, annotation, [str(label) for label in as_list(regions)], atlas, template_landmarks)
-        common = inputs.patch(design.rows[0]) if template is None else inputs.cut(template, annotation)
-        subjects = inputs.subjects(design.rows, common, k, deform=template is not None)
-        names = table_names(cells, "map")
-        structure = structure_of(str(template or cells.cells("mesh")[0]))
-        with replacing_folder(folder, _RECORD) as staging:
-            study = _Study(staging, common, structure, subjects, [names[row] for row in design.rows], design, test)
-            found, sections = study.intrinsic() if template is None else study.extrinsic(k, str(template))
-            summary = {"subjects": len(subjects), "positive_difference": design.positive_means, **found}
-            page.write_page(staging / REPORT, f"Surface maps by {by}", sections)
-            options = {"by": by, "covariates": as_list(covariates), "k": k, "test": test}
-            write_record(staging / _RECORD, {"options": options, "summary": summary})
+
+    regions = [str(label) for label in as_list(command.regions)]
+    inputs = SurfaceInputs(table, command.annotation, regions, command.atlas, command.template_landmarks)
+    common = inputs.patch(design.rows[0]) if template is None else inputs.cut(template, command.annotation)
+    subjects = inputs.subjects(design.rows, common, k, deform=template is not None)
+    names = table_names(table, "map")
+    structure = structure_of(str(template or table.cells("mesh")[0]))
+
+    with replacing_folder(folder, _RECORD) as staging:
+        study = _Study(staging, common, structure, subjects, [names[row] for row in design.rows], design, test)
+        found, sections = study.intrinsic() if template is None else study.extrinsic(k, str(template))
+        summary = {"subjects": len(subjects), "positive_difference": design.positive_means, **found}
+        page.write_page(staging / REPORT, f"Surface maps by {command.by}", sections)
+        options = {"by": command.by, "covariates": covariates, "k": k, "test": test}
+        write_record(staging / _RECORD, {"options": options, "summary": summary})
     return Result(folder, summary)
 
 

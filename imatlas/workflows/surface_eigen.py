@@ -1,71 +1,59 @@
 """The Laplace-Beltrami basis of one surface."""
 
-from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from ..atlas.folder import REPORT
+from ..commands import SurfaceEigen
 from ..errors import warn
 from ..geometry import Curves
 from ..io.curve_text import write_csv
-from ..io.files import PathLike, check_output_folder, replacing_folder, write_record
+from ..io.files import REPORT, check_output_folder, replacing_folder, write_record
 from ..io.gifti import structure_of, write_maps, write_mesh
+from ..io.images import file_of
 from ..io.shapes import shape_name
 from ..io.tables import write_table
 from ..io.vertex_maps import read_patch, write_label_maps
-from ..options import DomainOrder, check_choice, check_count
+from ..objects.result import Result
+from ..options import as_list
 from ..progress import log
 from ..report import page
 from ..report.spectrum import SurfacePictures, basis_section, domain_colours
+from ..store.paths import recorded_path
 from ..surfaces.basis import NEAR_TIE, Basis, eigenbasis
 from ..surfaces.nodal import nodal_lines
 from ..surfaces.patch import Patch
-from .common import as_list, running
-from .result import Result
+from .common import workflow
 
 _RECORD = "eigen.json"
 
 
-def surface_eigen(
-    mesh: Any,
-    output: PathLike,
-    *,
-    k: int = 10,
-    order: DomainOrder = "shape",
-    annotation: PathLike | None = None,
-    regions: Sequence[str | int] | None = None,
-    threads: int | None = None,
-    quiet: bool = False,
-) -> Result:
+@workflow(SurfaceEigen)
+def surface_eigen(command: SurfaceEigen) -> Result:
     """Write a surface's first `k` eigenvalues and eigenfunctions, the constant one first, with their nodal domains.
 
     `regions` cuts a patch: by name or number in `annotation`, or by number if `mesh` is a label volume.
     Domains are numbered from the surface's heavier end, or with `order` "anatomy" from the front, top or right.
     """
-    check_count("k", k)
-    check_choice("order", order, DomainOrder)
-    folder, name = Path(output), shape_name(mesh)
+    folder, name, regions = Path(command.output), shape_name(command.mesh), as_list(command.regions)
     check_output_folder(folder, _RECORD)
-    with running(threads, quiet):
-        patch = read_patch(mesh, annotation, [str(label) for label in as_list(regions)])
-        log.info(f"Finding {k} eigenfunctions on {len(patch.mesh.points):,} vertices")
-        basis = eigenbasis(patch.mesh, k, order)
-        warn_of_ties(basis, name)
-        summary = {
-            "vertices": len(patch.mesh.points),
-            "area_mm2": float(patch.mesh.vertex_areas().sum()),
-            "eigenvalues": basis.eigenvalues.tolist(),
-        }
-        with replacing_folder(folder, _RECORD) as staging:
-            write_basis(staging, patch, basis, structure_of(name))
-            page.write_page(
-                staging / REPORT,
-                f"Eigenfunctions of {Path(name).name}",
-                [basis_section(SurfacePictures(patch.mesh), basis)],
-            )
-            write_record(staging / _RECORD, {"mesh": name, "regions": as_list(regions), "summary": summary})
+    patch = read_patch(command.mesh, command.annotation, [str(label) for label in regions])
+
+    log.info(f"Finding {command.k} eigenfunctions on {len(patch.mesh.points):,} vertices")
+    basis = eigenbasis(patch.mesh, command.k, command.order)
+    warn_of_ties(basis, name)
+
+    summary = {
+        "vertices": len(patch.mesh.points),
+        "area_mm2": float(patch.mesh.vertex_areas().sum()),
+        "eigenvalues": basis.eigenvalues.tolist(),
+    }
+    with replacing_folder(folder, _RECORD) as staging:
+        write_basis(staging, patch, basis, structure_of(name))
+        section = basis_section(SurfacePictures(patch.mesh), basis)
+        page.write_page(staging / REPORT, f"Eigenfunctions of {Path(name).name}", [section])
+        origin = recorded_path(file_of(command.mesh), folder)
+        write_record(staging / _RECORD, {"mesh": origin, "regions": regions, "summary": summary})
     return Result(folder, summary)
 
 

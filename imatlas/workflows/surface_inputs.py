@@ -6,13 +6,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..atlas.cohort import required_paths
-from ..atlas.folder import StoredAtlas
-from ..io.files import PathLike
-from ..io.shapes import read_shape
+from ..cohort.names import required_paths
+from ..io.shapes import ShapeSource, read_shape, shape_name
 from ..io.tables import Table
-from ..io.transform_folder import StoredTransform
 from ..io.vertex_maps import read_patch, read_vertex_map
+from ..options import PathLike
 from ..progress import counting
 from ..stats.design import atlas_ids
 from ..stats.surface_cohort import (
@@ -21,6 +19,8 @@ from ..stats.surface_cohort import (
     lookup_from,
     matching,
 )
+from ..store.atlas_folder import StoredAtlas
+from ..store.transform_folder import StoredTransform
 from ..surfaces.basis import eigenbasis
 from ..surfaces.lookup import Lookup
 from ..surfaces.patch import Patch
@@ -32,7 +32,7 @@ class SurfaceInputs:
     annotation: PathLike | None
     regions: list[str]
     atlas: PathLike | None
-    landmarks: PathLike | None
+    landmarks: ShapeSource | None
 
     def cut(self, mesh: PathLike, annotation: PathLike | None) -> Patch:
         return read_patch(mesh, annotation, self.regions)
@@ -69,7 +69,7 @@ class SurfaceInputs:
         if self.landmarks is not None:
             files, fixed = required_paths(self.table, "landmarks"), read_shape(self.landmarks)
             return [
-                matching(fixed, read_shape(files[row]), (str(self.landmarks), str(files[row])), landmarks=True)
+                matching(fixed, read_shape(files[row]), (shape_name(self.landmarks), str(files[row])), landmarks=True)
                 for row in rows
             ]
         return [matching(common.mesh, patch.mesh, ("the template", "a subject"), deform=deform) for patch in patches]

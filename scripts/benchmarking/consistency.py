@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from imatlas.atlas.folder import StoredAtlas
 from imatlas.io.images import read_image
-from imatlas.io.transform_folder import StoredTransform
+from imatlas.store.atlas_folder import StoredAtlas
+from imatlas.store.transform_folder import StoredTransform
 
 from .bench import Bench, Row
 from .scoring import score_atlas
@@ -36,7 +36,7 @@ def references(bench: Bench) -> list[Row]:
     run = bench.ours(folder / "default", "build", *images)
     bench.ours(folder / "other", "build", *images, "--reference", images[0])
     first, second = StoredAtlas.open(folder / "default"), StoredAtlas.open(folder / "other")
-    template = first.template().scan
+    template = first.scan()
     points = template.grid.to_world(np.argwhere(template.tissue())[::50])
     shifts = np.array([second.subject(id).backward()(first.subject(id).forward()(points)) - points for id in first.ids])
     velocities = np.array([first.subject(id).velocity().steps for id in first.ids])

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from imatlas.atlas.folder import StoredAtlas
 from imatlas.io.images import read_labels
 from imatlas.stats.design import Design
 from imatlas.stats.model import Model
 from imatlas.stats.morphometry import log_jacobians
 from imatlas.stats.permutation import permutation_tests
 from imatlas.stats.tangent import anatomy
+from imatlas.store.atlas_folder import StoredAtlas
 
 from .bench import Bench, Row
 
@@ -23,18 +23,18 @@ def statistics(bench: Bench) -> list[Row]:
     atlas = StoredAtlas.open(folder)
     model = Model.open(atlas)
     areas = [np.isin(read_labels(path).values, LATERAL_VENTRICLES).sum() for path in bench.files("oasis2d", "labels")]
-    correlations = np.abs(np.corrcoef(areas, model.scores().T)[0, 1:])
+    correlations = np.abs(np.corrcoef(areas, model.stored.scores().T)[0, 1:])
     mode = int(correlations.argmax())
     return [
         {"measure": f"correlation of ventricle area with mode {mode + 1}", "value": float(correlations[mode])},
-        {"measure": "that mode's share of the variance", "value": float(model.variance_fractions()[mode])},
+        {"measure": "that mode's share of the variance", "value": float(model.stored.variance_fractions()[mode])},
         {"measure": f"share of {SPLITS} random splits with any significant voxel", "value": _false_alarms(atlas)},
     ]
 
 
 def _false_alarms(atlas: StoredAtlas) -> float:
     """The maps and the test of `compare`, at its default smoothing, on random groups of twenty."""
-    inside = anatomy(atlas.template().scan).on(atlas.grid, "nearest").values > 0
+    inside = anatomy(atlas.scan()).on(atlas.grid, "nearest").values > 0
     maps, random = (
         np.array(list(log_jacobians(atlas, atlas.ids, inside, 4 * atlas.grid.voxel_size, False))),
         np.random.default_rng(0),

@@ -7,7 +7,6 @@ from benchmarking.bench import Row
 from nilearn.datasets import fetch_surf_fsaverage
 
 import imatlas
-from imatlas.atlas.folder import StoredAtlas
 from imatlas.curves.geodesic import Momenta
 from imatlas.geometry import Curves, Mesh, move_points
 from imatlas.io.shapes import read_shape
@@ -15,6 +14,7 @@ from imatlas.report.overlays import magnitude_scale
 from imatlas.report.surface import SurfaceView, facing
 from imatlas.stats.model import Model
 from imatlas.stats.variability import as_matrices
+from imatlas.store.atlas_folder import StoredAtlas
 
 from .figures import draw, panels, show
 from .pointwise import covariances, extrapolated, line_tensors
@@ -78,7 +78,7 @@ def variability(data: Path, folder: Path) -> list[Row]:
     measures = {
         "bias ratio, our mean template": {"currents": built.summary["bias"]},
         "bias ratio, one subject as the template": {"currents": borrowed.summary["bias"]},
-        "variance in the first mode": {"currents": float(model.variance_fractions()[0])},
+        "variance in the first mode": {"currents": float(model.stored.variance_fractions()[0])},
         "mean RMS variability on the surface (mm)": {name: float(values.mean()) for name, values in rms.items()},
         "correlation of the two maps": {"currents": float(np.corrcoef(*rms.values())[0, 1])},
         "tangential share of the variance": {

@@ -14,8 +14,8 @@ from imatlas.geometry import Shape, move_points
 from imatlas.io.momenta import read_momenta
 from imatlas.io.shapes import curve_of, read_shape
 from imatlas.io.tables import read_table
-from imatlas.io.transform_folder import StoredTransform
 from imatlas.report.shape_distances import plot_shapes
+from imatlas.store.transform_folder import StoredTransform
 
 from .figures import draw, panels
 
@@ -126,7 +126,7 @@ def _sequence(axes: Any, source: Any, target: Any, folder: Path, options: dict[s
         source, target, folder / "match" if not options else folder, model="momenta", **options
     )
     stored = StoredTransform.open(result.folder)
-    momenta = read_momenta(result.folder / "momenta.tsv", stored.record["options"]["deformation_width"])
+    momenta = read_momenta(result.folder / "momenta.tsv", (stored.record.options or {})["deformation_width"])
     start: Shape = read_shape(source).resampled(momenta.width / 20)
     end = read_shape(target)
     path = imatlas.shoot(momenta.points, momenta.vectors, width=momenta.width, carried=start.points, steps=5)

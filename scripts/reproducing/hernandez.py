@@ -11,7 +11,6 @@ import numpy as np
 from benchmarking.bench import Row
 
 import imatlas
-from imatlas.atlas.folder import StoredAtlas
 from imatlas.diffeo.group import exp, jacobian
 from imatlas.diffeo.operator import fourier_grid, symbol
 from imatlas.diffeo.transform import Mapping
@@ -27,6 +26,7 @@ from imatlas.registration.relation import Relation
 from imatlas.registration.scan import Scan, match_histograms, prepare
 from imatlas.report.planes import deformed_grid, grey, planes_through
 from imatlas.stats.model import Model
+from imatlas.store.atlas_folder import StoredAtlas
 
 from .beg import Problem
 from .figures import panels, show
@@ -113,7 +113,7 @@ def atlas(data: Path, folder: Path) -> list[Row]:
     )
     imatlas.pga(built, modes=6)
     model, template = Model.open(StoredAtlas.open(built)), read_image(built.folder / "template.nii.gz")
-    plane, shares = planes_through(template, 300)[0], model.variance_fractions()
+    plane, shares = planes_through(template, 300)[0], model.stored.variance_fractions()
     figure, axes = panels(2, 7, 2.1, 2.1)
     linear = read_image(built.folder / "linear_average.nii.gz")
     for axis, image, title in zip(axes[:, 0], (template, linear), ("atlas", "linear mean"), strict=True):
@@ -169,5 +169,9 @@ def _draw_example(folder: Path, fixed: Image, moving: Image, results: dict[str, 
         show(row[2], plane.of(replace(fixed, values=warped.values - fixed.values)), "difference", vmin=-0.5, vmax=0.5)
         log_j = plane.of(Image(np.log(jacobian(warp).clip(1e-2)), warp.grid))
         figure.colorbar(show(row[3], log_j, "log Jacobian", cmap="RdBu_r", vmin=-3, vmax=3), shrink=0.7)
-        show(row[4], deformed_grid(plane, warp, grey(plane.of(moving), (0, 1.1))) / 255, "grid")
+        show(
+            row[4],
+            deformed_grid(plane, plane.points + warp.at(plane.points), grey(plane.of(moving), (0, 1.1))) / 255,
+            "grid",
+        )
     figure.savefig(folder / "figures-2-3.png", dpi=120)

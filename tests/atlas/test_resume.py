@@ -13,8 +13,8 @@ from benchmarking.scoring import score_atlas
 from phantoms import brain, rms, save, voxels
 
 import imatlas
-from imatlas.atlas import steps
-from imatlas.atlas.folder import locked
+from imatlas.atlas.images import steps
+from imatlas.jobs.lock import locked
 
 
 def command(cohort, folder, *more):

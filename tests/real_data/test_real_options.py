@@ -4,9 +4,9 @@ import pytest
 from benchmarking.scoring import score_atlas
 
 import imatlas
-from imatlas.atlas.folder import StoredAtlas
 from imatlas.diffeo import group
 from imatlas.kernels.filters import smooth
+from imatlas.store.atlas_folder import StoredAtlas
 
 SLICES = 6
 # With the Dice that each may lose: more where the option is meant to give some up.
@@ -60,7 +60,7 @@ def test_the_exact_mean_stays_the_series_over_many_rounds(data, tmp_path):
     series, exact = (built(data, tmp_path / kind, logarithm=kind, rounds=10) for kind in ("bch", "exact"))
     assert exact["dice"] > series["dice"] - 0.005
     assert exact["sd_log_j"] < 1.02 * series["sd_log_j"]
-    assert StoredAtlas.open(tmp_path / "exact").record["rounds"][-1]["karcher_residual"] < 0.025
+    assert StoredAtlas.open(tmp_path / "exact").record.rounds[-1].karcher_residual < 0.025
 
 
 def test_a_real_velocity_survives_many_products_and_the_log_undoes_its_exp(default):

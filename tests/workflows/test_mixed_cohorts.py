@@ -23,7 +23,7 @@ from phantoms import (
 )
 
 import imatlas
-from imatlas.atlas import rounds
+from imatlas.atlas.images import centring
 from imatlas.diffeo.mean import KarcherMean
 
 POINTS = tissue_points()
@@ -87,7 +87,7 @@ def test_a_linear_template_has_zero_warps_can_grow_and_has_no_modes(tmp_path):
 
 
 def test_a_karcher_mean_that_does_not_converge_is_a_doubt(tmp_path, monkeypatch):
-    monkeypatch.setattr(rounds, "karcher_mean", lambda start, *_, **__: KarcherMean(start, 0.4))
+    monkeypatch.setattr(centring, "karcher_mean", lambda start, *_, **__: KarcherMean(start, 0.4))
     images = [brain((44, 50, 1), move=flat(sway(n))) for n in range(3)]
     with pytest.warns(imatlas.ResultWarning, match="did not converge"), pytest.raises(imatlas.DoubtfulResultError):
         imatlas.build(images, tmp_path, logarithm="exact", preset="fast", strict=True)

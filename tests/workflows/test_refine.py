@@ -9,7 +9,7 @@ from itk_reader import resampled, to_fixed, to_moving
 from phantoms import as_t2, brain, flat, mean_distance, rms, save, sway, tissue_points, voxels
 
 import imatlas
-from imatlas.atlas import steps
+from imatlas.atlas.images import steps
 
 POINTS, SLICE = tissue_points(), (44, 50, 1)
 

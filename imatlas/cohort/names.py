@@ -1,0 +1,77 @@
+"""What subjects are called."""
+
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Sequence
+from pathlib import Path
+
+from ..errors import InputError
+from ..io.images import IMAGE_ENDINGS
+from ..io.tables import Table, is_missing
+
+_UNSAFE = re.compile(r'[\x00-\x1f\x7f/\\<>:"|?*]|^[.=+\-@\' ]+|[. ]+$')
+_LONGEST_ID = 120  # bytes
+
+
+def safe_ids(names: Sequence[str]) -> list[str]:
+    """Distinct even where the file system ignores case. A name that is already safe is kept."""
+    cleaned = [_cleaned(name) for name in names]
+    ids, taken = list(cleaned), set()
+    for index in sorted(range(len(names)), key=lambda index: (cleaned[index] != names[index], names[index])):
+        copy = 1
+        while (key := unicodedata.normalize("NFC", ids[index]).casefold()) in taken:
+            copy += 1
+            ids[index] = f"{cleaned[index]}_{copy}"
+        taken.add(key)
+    return ids
+
+
+def _cleaned(name: str) -> str:
+    encoded = _UNSAFE.sub("_", name).encode(errors="replace")
+    return encoded[:_LONGEST_ID].decode(errors="ignore") or "_"
+
+
+def file_stem(path: Path) -> str:
+    known = (ending for ending in (*IMAGE_ENDINGS, ".mrk.json") if path.name.lower().endswith(ending))
+    ending = next(known, path.suffix)
+    return path.name[: len(path.name) - len(ending)]
+
+
+def names_of_files(paths: Sequence[Path]) -> list[str]:
+    """File names without endings, with parent folders added where names clash."""
+    for path, count in Counter(path.resolve() for path in paths).items():
+        if count > 1:
+            raise InputError(f"{path}: given {count} times. List each subject once.")
+    parts = [(*path.absolute().parts[1:-1], file_stem(path)) for path in paths]
+    depths = [1] * len(paths)
+    while True:
+        names = ["_".join(part[-depth:]) for part, depth in zip(parts, depths, strict=True)]
+        counts = Counter(names)
+        clashing = [k for k, name in enumerate(names) if counts[name] > 1 and depths[k] < len(parts[k])]
+        if not clashing or len({parts[k] for k in clashing}) == 1:
+            return names
+        for k in clashing:
+            depths[k] += 1
+
+
+def table_names(table: Table, file_column: str) -> list[str]:
+    """The `subject` cells, or where there is no such column the names of the files."""
+    if "subject" not in table:
+        return names_of_files(required_paths(table, file_column))
+    names = table.cells("subject")
+    seen = set()
+    for row, name in enumerate(names):
+        if not name or name in seen:
+            raise table.error(
+                row, f"subject '{name}' is {'repeated' if name else 'blank'}. Give each row its own subject."
+            )
+        seen.add(name)
+    return names
+
+
+def required_paths(table: Table, column: str) -> list[Path]:
+    for row, cell in enumerate(table.cells(column)):
+        if is_missing(cell):
+            raise table.error(row, f"the {column} cell is empty. Name a file, or remove the row.")
+    return [path.absolute() for path in table.paths(column) if path]

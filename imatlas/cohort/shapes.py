@@ -1,0 +1,73 @@
+"""A cohort of curves, meshes or landmarks."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from ..curves.pairing import kind_of, usable
+from ..errors import InputError
+from ..geometry import Shape
+from ..geometry.shape import centre_and_radius
+from ..io.images import is_path
+from ..io.shapes import ShapeSource, read_shape, shape_files, shape_name
+from ..io.subject import MAX_EXTENT_RATIO
+from ..io.tables import TableSource, is_table, read_table
+from ..options import ShapeMetric
+from .names import names_of_files, required_paths, safe_ids, table_names
+
+
+@dataclass(frozen=True)
+class ShapeCohort:
+    """All by subject id. A shape that was given in memory has no file."""
+
+    shapes: dict[str, Shape]
+    names: dict[str, str]
+    files: dict[str, Path | None]
+
+
+def read_usable(sources: Sequence[ShapeSource], metric: ShapeMetric) -> list[Shape]:
+    """Shapes of one kind and of comparable size."""
+    names = [shape_name(source) for source in sources]
+    shapes = [usable(read_shape(source), name, metric) for source, name in zip(sources, names, strict=True)]
+    radii = [centre_and_radius([shape])[1] for shape in shapes]
+    for name, shape, radius in zip(names, shapes, radii, strict=True):
+        if metric != "landmark" and kind_of(shape) != kind_of(shapes[0]):
+            raise InputError(f"{names[0]} holds {kind_of(shapes[0])} and {name} holds {kind_of(shape)}. Give one kind.")
+        if max(radius, radii[0]) > MAX_EXTENT_RATIO * min(radius, radii[0]):
+            raise InputError(
+                f"{names[0]} and {name} differ in size more than {MAX_EXTENT_RATIO} times. Check their units."
+            )
+    return shapes
+
+
+def read_shape_cohort(inputs: Sequence[ShapeSource], metric: ShapeMetric) -> ShapeCohort:
+    """From files, a folder of them, or a table with a `curves` or `mesh` column."""
+    only = inputs[0] if len(inputs) == 1 else None
+    if is_table(only):
+        sources, names = _from_table(only)
+    else:
+        sources, names = _from_files(
+            shape_files(Path(str(only))) if is_path(only) and Path(str(only)).is_dir() else inputs
+        )
+    if len(sources) < 2:
+        raise InputError(f"At least two shapes are needed, and {len(sources)} was given. Add more files.")
+    ids, shapes = safe_ids(names), read_usable(sources, metric)
+    files = [Path(source).absolute() if is_path(source) else None for source in sources]
+    order = sorted(range(len(ids)), key=ids.__getitem__)
+    return ShapeCohort(
+        {ids[k]: shapes[k] for k in order}, {ids[k]: names[k] for k in order}, {ids[k]: files[k] for k in order}
+    )
+
+
+def _from_table(source: TableSource) -> tuple[Sequence[ShapeSource], list[str]]:
+    try:
+        table = read_table(source, ["mesh"])
+    except InputError:
+        table = read_table(source, ["curves"])
+    column = "curves" if "curves" in table else "mesh"
+    return required_paths(table, column), table_names(table, column)
+
+
+def _from_files(sources: Sequence[ShapeSource]) -> tuple[Sequence[ShapeSource], list[str]]:
+    files = [Path(source if is_path(source) else f"shape_{number:03}") for number, source in enumerate(sources, 1)]
+    return sources, names_of_files(files)

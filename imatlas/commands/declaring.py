@@ -1,0 +1,54 @@
+"""What a declaration is made of, and the options that many commands have."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Annotated, Any, NamedTuple, TypeVar, dataclass_transform
+
+from ..options import Linear, PathLike, check_count
+
+T = TypeVar("T")
+
+
+class Help(NamedTuple):
+    """How a field appears on the command line.
+
+    `flag` replaces the one made from its name. What is typed is of the type `typed`, where that does not follow from
+    the field's own, and goes through `parse`. A `required` one has a default only in Python.
+    """
+
+    text: str
+    flag: str | None = None
+    metavar: str | None = None
+    typed: Any = None
+    parse: Callable[[Any], Any] | None = None
+    required: bool = False
+
+
+@dataclass_transform()
+def declared(cls: type[T]) -> type[T]:
+    return dataclass(eq=False, repr=False)(cls)
+
+
+OUTPUT = Help("The folder to write.", "--output -o", "DIR")
+Output = Annotated[PathLike, OUTPUT]
+AtlasFolder = Annotated[PathLike, Help("An atlas folder.")]
+LinearStage = Annotated[Linear, Help("The alignment before the deformation.")]
+Stiffness = Annotated[float, Help("Above 1 for smoother deformations, below 1 for a closer fit.")]
+Strict = Annotated[bool, Help("Exit with 3 if the result is doubtful. It is still written.")]
+By = Annotated[str, Help("The column to test: two groups, or numbers.", metavar="COLUMN")]
+Covariates = Annotated[Sequence[str] | None, Help("A column to adjust for; repeatable.", "--covariate", "COLUMN")]
+Seed = Annotated[int, Help("The same seed gives the same result.")]
+Jobs = Annotated[int | None, Help("Subjects at once.  [default: what the cores and memory allow]")]
+Scheduler = Annotated[Any, Help("Run on this dask scheduler's workers.", metavar="ADDRESS", typed=str)]
+
+
+@dataclass(kw_only=True, eq=False, repr=False)
+class Command:
+    threads: Annotated[
+        int | None, Help("Threads on this machine, or for each task on a cluster.  [default: every core]")
+    ] = None
+    quiet: Annotated[bool, Help("Print only warnings and errors.", "--quiet -q")] = False
+
+    def check(self) -> None:
+        """Refuse what is wrong whatever the files hold."""
+        check_count("threads", self.threads)

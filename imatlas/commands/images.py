@@ -1,0 +1,250 @@
+"""The commands that find, apply and export transforms of images."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import KW_ONLY
+from typing import Annotated
+
+from ..errors import InputError
+from ..options import (
+    Average,
+    Averaging,
+    Axis,
+    ExportFormat,
+    ImageInput,
+    Interpolation,
+    Logarithm,
+    Metric,
+    PathLike,
+    Preset,
+    ShapeInput,
+    Side,
+    TableInput,
+    Tuning,
+    as_list,
+    check_choice,
+    check_count,
+    check_positive,
+)
+from .declaring import (
+    OUTPUT,
+    AtlasFolder,
+    Command,
+    Help,
+    Jobs,
+    LinearStage,
+    Output,
+    Scheduler,
+    Stiffness,
+    Strict,
+    declared,
+)
+
+
+@declared
+class Matching(Command):
+    _: KW_ONLY
+    preset: Annotated[Preset, Help("Speed against accuracy.")] = Tuning.preset
+    metric: Annotated[
+        Metric, Help("'auto' suits any two contrasts; or local correlation, squared differences or mutual information.")
+    ] = Tuning.metric
+    linear: LinearStage = Tuning.linear
+    linear_only: Annotated[bool, Help("Stop after the linear stage: no deformation.")] = Tuning.linear_only
+    refine: Annotated[
+        int, Help("Compose N further small velocities onto the first, for a closer fit of the cortex.", metavar="N")
+    ] = Tuning.refine
+    stiffness: Stiffness = Tuning.stiffness
+    channel_weights: Annotated[
+        Sequence[float] | None, Help("Once for each channel, the main image first.", "--channel-weight")
+    ] = None
+    curve_weight: Annotated[float, Help("How much curves and landmarks count beside the images.")] = Tuning.curve_weight
+    n4: Annotated[bool, Help("Correct the bias field first.")] = Tuning.n4
+    match_histograms: Annotated[bool, Help("Match the intensity histograms first.")] = Tuning.match_histograms
+    strict: Strict = False
+
+    def tuning(self, channels: int) -> Tuning:
+        weights = as_list(self.channel_weights) or [1] * channels
+        if len(weights) != channels:
+            raise InputError(
+                f"There are {channels} channels but {len(weights)} channel weights. "
+                "Give one for each, the main image first."
+            )
+        return Tuning(
+            preset=self.preset,
+            metric=self.metric,
+            linear=self.linear,
+            stiffness=self.stiffness,
+            channel_weights=tuple(map(float, weights)),
+            n4=bool(self.n4),
+            match_histograms=bool(self.match_histograms),
+            curve_weight=self.curve_weight,
+            linear_only=bool(self.linear_only),
+            refine=self.refine,
+        )
+
+
+@declared
+class Register(Matching):
+    """Find the invertible transform between two images."""
+
+    fixed: Annotated[ImageInput, Help("The image that stays still.")]
+    moving: Annotated[ImageInput, Help("The image that is brought onto it.")]
+    output: Annotated[PathLike | None, OUTPUT._replace(required=True)] = None
+    _: KW_ONLY
+    initial: Annotated[
+        PathLike | Sequence[ShapeInput] | None,
+        Help(
+            "Start from this transform folder or ITK file; or give it twice, for fixed and then moving landmarks.",
+            metavar="TRANSFORM",
+        ),
+    ] = None
+    deform_axis: Annotated[
+        Axis | None,
+        Help("Deform only along this axis, as for EPI: x, y, z of the world, or i, j, k of the moving voxels."),
+    ] = None
+    fixed_mask: Annotated[ImageInput | None, Help("Only where this is positive does the fixed image count.")] = None
+    moving_mask: Annotated[ImageInput | None, Help("Likewise for the moving image.")] = None
+    fixed_channels: Annotated[
+        Sequence[ImageInput] | None, Help("A further fixed image; repeatable.", "--fixed-channel")
+    ] = None
+    moving_channels: Annotated[Sequence[ImageInput] | None, Help("Its moving partner.", "--moving-channel")] = None
+    fixed_curves: Annotated[
+        ShapeInput | None, Help("Curves or a mesh in the fixed image, matched together with it.")
+    ] = None
+    moving_curves: Annotated[ShapeInput | None, Help("Their partners in the moving image.")] = None
+    fixed_landmarks: Annotated[ShapeInput | None, Help("Points in the fixed image, paired by label or order.")] = None
+    moving_landmarks: Annotated[ShapeInput | None, Help("Their partners in the moving image.")] = None
+
+    def check(self) -> None:
+        super().check()
+        check_choice("deform_axis", self.deform_axis or "x", Axis)
+        fixed, moving = (1 + len(as_list(channels)) for channels in (self.fixed_channels, self.moving_channels))
+        if fixed != moving:
+            raise InputError(f"There are {fixed} fixed and {moving} moving channels. Give them in pairs.")
+
+
+@declared
+class Build(Matching):
+    """Build an unbiased atlas. The same command resumes it, or adds subjects or labels."""
+
+    images: Annotated[
+        Sequence[ImageInput] | TableInput, Help("Images, a folder of them, a CSV or TSV table, or a BIDS data set.")
+    ]
+    output: Output
+    _: KW_ONLY
+    labels: Annotated[PathLike | None, Help("Label maps named like the images.", metavar="DIR")] = None
+    masks: Annotated[PathLike | None, Help("Masks named like the images.", metavar="DIR")] = None
+    bids_suffix: Annotated[str, Help("Which BIDS images, such as T2w or ses-1_T1w.")] = "T1w"
+    bids_subjects: Annotated[Sequence[str] | None, Help("Only this participant; repeatable.", "--bids-subject")] = None
+    reference: Annotated[
+        ImageInput | None,
+        Help("The first round's target: a subject, an image, or 'medoid'.  [default: a typical subject]", typed=str),
+    ] = None
+    align_to: Annotated[
+        ImageInput | None,
+        Help("Give the template this image's pose, and save a transform to it in 'standard'.", metavar="IMAGE"),
+    ] = None
+    average: Annotated[Average, Help("'robust' ignores subjects that disagree with the rest at a voxel.")] = (
+        Averaging.average
+    )
+    sharpen: Annotated[float, Help("Unsharp masking of the template; 1 is strong.")] = Averaging.sharpen
+    symmetric: Annotated[bool, Help("Make the template its own left-right mirror image.")] = Averaging.symmetric
+    resolution: Annotated[float | None, Help("The template's voxel size in mm.  [default: the subjects']")] = None
+    rounds: Annotated[int | None, Help("Deformable rounds.  [default: until converged]")] = None
+    logarithm: Annotated[Logarithm, Help("For the Karcher mean: the BCH series, or inverse scaling and squaring.")] = (
+        Averaging.logarithm
+    )
+    jobs: Jobs = None
+    scheduler: Scheduler = None
+
+    def check(self) -> None:
+        super().check()
+        self.averaging()
+        check_count("jobs", self.jobs)
+        if self.align_to is not None and self.symmetric and self.linear == "none":
+            raise InputError("--symmetric with --align-to must move the scans. Leave out --linear none.")
+
+    def averaging(self) -> Averaging:
+        """Without the digests, which need the images."""
+        return Averaging(self.average, self.sharpen, bool(self.symmetric), self.resolution, self.rounds, self.logarithm)
+
+
+@declared
+class Apply(Command):
+    """Carry a file through a transform, either way."""
+
+    transform: Annotated[PathLike, Help("A transform folder, such as ATLAS/subjects/ID, or ANTs' output prefix.")]
+    input: Annotated[ShapeInput, Help("An image, series, label map, points, curves or a mesh.")]
+    output: Annotated[PathLike | None, Help("The file to write.", OUTPUT.flag, required=True)] = None
+    _: KW_ONLY
+    to: Annotated[Side, Help("The space that the result is in. An atlas's template is fixed.")]
+    from_: Annotated[PathLike | None, Help("The input is in this other subject's space.", "--from", "DIR")] = None
+    labels: Annotated[bool, Help("Keep the values exactly, as for a label map.")] = False
+    reference: Annotated[ImageInput | None, Help("An image whose grid the result gets.")] = None
+    interpolation: Annotated[Interpolation | None, Help("[default: linear]")] = None
+    fill: Annotated[
+        float | None, Help("The value beyond the image.  [default: its own background]", metavar="VALUE")
+    ] = None
+
+    def check(self) -> None:
+        super().check()
+        check_choice("to", self.to, Side)
+        if self.from_ is not None and self.to != "moving":
+            raise InputError("From one subject to another, the result is in the second one's space. Give --to moving.")
+
+
+@declared
+class Project(Command):
+    """Register a new scan to an atlas: its scores, and the atlas's labels on it."""
+
+    atlas: AtlasFolder
+    image: Annotated[ImageInput, Help("The new scan.")]
+    output: Output
+    _: KW_ONLY
+    mask: Annotated[ImageInput | None, Help("Only where this is positive does the scan count.")] = None
+    channels: Annotated[
+        Sequence[ImageInput] | None, Help("Its further images, if the atlas has several.", "--channel")
+    ] = None
+    metric: Annotated[Metric | None, Help("[default: the atlas's own]")] = None
+    strict: Strict = False
+
+
+@declared
+class Export(Command):
+    """Write an atlas or a transform for TemplateFlow, ITK or FSL."""
+
+    source: Annotated[PathLike, Help("An atlas folder or a transform folder.")]
+    output: Output
+    _: KW_ONLY
+    formats: Annotated[
+        Sequence[ExportFormat] | None,
+        Help("Repeatable.  [default: all that apply]", "--format", "[templateflow|h5|warp|fsl]", list[str]),
+    ] = None
+    name: Annotated[str, Help("The template's name in TemplateFlow.")] = "Custom"
+    suffix: Annotated[str, Help("Its contrast.")] = "T1w"
+
+    def check(self) -> None:
+        super().check()
+        for chosen in as_list(self.formats):
+            check_choice("format", chosen, ExportFormat)
+        if not all(re.fullmatch("[A-Za-z0-9]+", word) for word in (self.name, self.suffix)):
+            raise InputError(
+                f"The name '{self.name}' and suffix '{self.suffix}' go into BIDS file names. "
+                "Use only letters and digits."
+            )
+
+
+@declared
+class Demo(Command):
+    """Build an atlas from a cohort simulated from the MNI152 brain."""
+
+    output: Output = "demo-atlas"
+    _: KW_ONLY
+    subjects: Annotated[int, Help("How many to simulate.")] = 8
+    resolution: Annotated[float, Help("Their voxel size in mm.")] = 1.0
+
+    def check(self) -> None:
+        super().check()
+        check_positive("resolution", self.resolution)
+        if self.subjects < 3 or not 0.5 <= self.resolution <= 8:
+            raise InputError("The demo needs at least 3 subjects, and a resolution from 0.5 to 8 mm.")

@@ -1,0 +1,1 @@
+"""The public objects, and the group operations on them."""

@@ -1,0 +1,110 @@
+"""Carry an image or a shape into one of a transform's spaces. Points go along its direction, and images against it."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import nibabel as nib
+import numpy as np
+
+from ..errors import InputError, warn
+from ..geometry import Grid, Image, move_points
+from ..io.files import check_writable
+from ..io.images import (
+    ImageSource,
+    looks_like_labels,
+    read_grid,
+    read_image,
+    read_labels,
+    seconds_between_volumes,
+    source_name,
+    to_nifti,
+    write_nifti,
+)
+from ..io.shapes import ShapeSource, check_shape_output, read_shape, rewrite_points, shape_name, write_shape
+from ..options import Interpolation, Side, check_choice
+from ..registration.reading import beyond_scan
+from .sources import Source
+
+
+@dataclass(frozen=True)
+class Resampling:
+    """How an image is moved, as `Transform.apply` describes it."""
+
+    labels: bool
+    reference: ImageSource | None
+    interpolation: Interpolation | None
+    fill: float | None
+
+    def __post_init__(self) -> None:
+        fill = self.fill
+        check_choice("interpolation", self.interpolation or "linear", Interpolation)
+        if self.labels and self.interpolation not in (None, "nearest"):
+            raise InputError(
+                f"Labels cannot be interpolated as {self.interpolation}. Leave out one of the two options."
+            )
+        if self.labels and fill is not None and not float(fill).is_integer():
+            raise InputError(f"fill is {fill}, and labels are whole numbers. Give a whole number.")
+        if fill is not None and np.isfinite(fill) and abs(fill) > np.finfo(np.float32).max.item():
+            raise InputError(f"fill is {fill}, which is too large for float32 voxels. Give a smaller number, or inf.")
+
+
+def move_shape(transform: Source, source: ShapeSource, to: Side, path: Path | None) -> np.ndarray:
+    shape = read_shape(source)
+    if path:
+        check_shape_output(path, shape)
+    _check_dimensions(transform, shape.ndim, shape_name(source))
+    move = transform.backward() if to == "fixed" else transform.forward()
+    moved = shape.at(move(shape.points))
+    if path and not rewrite_points(source, path, move):
+        write_shape(path, moved)
+    return moved.points if moved.points[:, 2].any() else moved.points[:, : shape.ndim]
+
+
+def move_image(transform: Source, source: ImageSource, to: Side, path: Path | None, how: Resampling) -> nib.Nifti1Image:
+    if path:
+        _check_image_output(path)
+    name = source_name(source)
+    image = read_labels(source, series=True) if how.labels else read_image(source, series=True)
+    background = 0 if how.labels else beyond_scan(image.values)
+    image = image.finite(background)
+    _check_dimensions(transform, image.grid.ndim, name)
+    if not (how.labels or how.interpolation) and looks_like_labels(image):
+        warn(f"{name} looks like a label map. Without --labels, its values are blended at the borders.")
+    if transform.is_slice and not image.grid.is_slice:
+        warn("The transform is of one slice, so only the input's voxels in that plane are moved.")
+
+    grid = _grid_in(transform, to, image.grid) if how.reference is None else read_grid(how.reference)
+    fill = background if how.fill is None else how.fill
+    chain = transform.forward() if to == "fixed" else transform.backward()
+    moved = chain.pull(image, grid, "nearest" if how.labels else how.interpolation or "linear", fill)
+    if _has_content(image, background, fill) and not _has_content(moved, background, fill):
+        warn(f"{name} lands outside the {to} grid, so the result is empty. Is --to the right way round?")
+
+    nifti = to_nifti(moved, seconds_apart=seconds_between_volumes(source))
+    if path:
+        write_nifti(path, nifti)
+    return nifti
+
+
+def _grid_in(transform: Source, side: Side, own: Grid) -> Grid:
+    """That of the space's image. Where it has none, the input keeps its own lattice."""
+    space = transform.space(side)
+    if space.has_lattice:
+        return space.grid
+    affine = np.linalg.inv(transform.affine()) if side == "fixed" else transform.affine()
+    return own.around(move_points(affine, own.corners))
+
+
+def _check_image_output(path: Path) -> None:
+    check_writable(path)
+    if not path.name.lower().endswith((".nii", ".nii.gz")) or path.is_dir():
+        raise InputError(f"{path}: images are written as NIfTI. Give a file name that ends in .nii.gz or .nii.")
+
+
+def _check_dimensions(transform: Source, ndim: int, name: str) -> None:
+    if ndim == 2 and transform.is_slice is False:
+        raise InputError(f"{name} is 2D, but the transform is 3D. Give a volume, or points with a z column.")
+
+
+def _has_content(image: Image, background: float, fill: float) -> bool:
+    return bool(((image.values != background) & (image.values != fill) & ~np.isnan(image.values)).any())

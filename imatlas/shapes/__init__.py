@@ -1,0 +1,1 @@
+"""Match curves, meshes or landmarks to each other, with no images."""

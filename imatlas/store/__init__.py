@@ -1,0 +1,1 @@
+"""The folders that imatlas writes and opens again, and their records."""

@@ -1,0 +1,50 @@
+"""An atlas as a TemplateFlow template."""
+
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+
+from .. import __version__
+from ..geometry import Image
+from ..io.files import write_text
+from ..io.images import write_image
+from ..io.tables import write_table
+from .atlas_folder import LABELS, TEMPLATE, AnyAtlas
+from .labels import PROBABILITIES
+
+
+def write_templateflow(parent: Path, atlas: AnyAtlas, name: str, suffix: str, mask: Image) -> None:
+    folder, grid, stem = parent / f"tpl-{name}", atlas.grid, f"tpl-{name}_res-01"
+    folder.mkdir()
+    shutil.copyfile(atlas.folder / TEMPLATE, folder / f"{stem}_{suffix}.nii.gz")
+    inside = mask.on(grid, "nearest").values.astype(np.uint8)
+    write_image(folder / f"{stem}_desc-anatomy_mask.nii.gz", Image(inside, grid))
+    if labels := atlas.labels():
+        shutil.copyfile(atlas.folder / LABELS, folder / f"{stem}_dseg.nii.gz")
+        ids = [id for id in np.unique(labels.values).tolist() if id]
+        write_table(
+            folder / f"tpl-{name}_dseg.tsv",
+            [{"index": id, "name": f"label-{id}"} for id in ids],
+            columns=["index", "name"],
+        )
+    for path in (atlas.folder / PROBABILITIES).glob("label-*"):
+        shutil.copyfile(path, folder / f"{stem}_{path.name.replace('label--', 'label-minus')}")
+    description = {
+        "Identifier": name,
+        "Name": f"Unbiased template of {len(atlas.ids)} subjects",
+        "BIDSVersion": "1.1.0",
+        "Authors": [],
+        "License": "n/a",
+        "ReferencesAndLinks": [],
+        "GeneratedBy": [{"Name": "imatlas", "Version": __version__}],
+        "res": {
+            "01": {
+                "origin": grid.voxel_to_world[:3, 3].tolist(),
+                "shape": list(grid.shape),
+                "zooms": grid.spacing.tolist(),
+            }
+        },
+    }
+    write_text(folder / "template_description.json", json.dumps(description, indent=1) + "\n")
