@@ -69,7 +69,7 @@ def test_a_stored_atlas_keeps_its_metric_and_energy_under_the_new_defaults(tmp_p
 def test_the_first_energy_still_gives_the_stored_transform():
     fixed, moving = (prepare([read_image(STORED / "inputs" / f"{name}.nii.gz")]) for name in ("fixed", "moving"))
     stored = StoredTransform.open(STORED / "transform")
-    options = stored.record["options"]
+    options = stored.record.options
     tuning = Tuning(options["preset"], options["metric"], "none", energy=FIRST_ENERGY)
     found = Problem(fixed, moving, tuning, initial=stored.affine()).solve().transform(stored.fixed, stored.moving)
     assert mean_distance(found.forward(tissue_points()), stored.forward()(tissue_points())) < 0.03

@@ -22,16 +22,14 @@ def along_affine(grid: Grid, affine: np.ndarray) -> Grid | None:
 
 
 def checked_log(deformation: Field, within: Grid) -> tuple[Field, float]:
-    """With the mean distance, in voxels and `within` a grid, by which its exp misses the deformation."""
-    corners = deformation.grid.to_voxels(within.corners)
-    box = tuple(
-        slice(max(round(low), 0), round(high) + 1) for low, high in zip(corners.min(0), corners.max(0), strict=True)
-    )
+    """With how far, in voxels, its exp misses the deformation at the worst hundredth of the places `within` a grid."""
+    corners = deformation.grid.to_voxels(within.corners).round().astype(int)
+    box = tuple(map(slice, corners.min(0).clip(0), corners.max(0) + 1))
     velocity = best = log(deformation)
     least = np.inf
     for _ in range(_CORRECTIONS + 1):
         error = deformation - exp(velocity, repeats=4)
-        miss = float(np.linalg.norm(error.steps[box], axis=-1).mean())
+        miss = float(np.quantile(np.linalg.norm(error.steps[box], axis=-1), 0.99))
         if not miss < least:
             break
         best, least = velocity, miss

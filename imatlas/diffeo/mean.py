@@ -67,7 +67,7 @@ def mean_velocity(readers: Sequence[Callable[[], Field]], logarithm: Logarithm) 
         residuals = (log_of_product(read().on(mean.grid), -mean) for read in readers)
         return sum(residuals, start=Field.zero(mean.grid)) * (1 / len(readers))
 
-    return karcher_mean(start, mean_residual, log_of_product)
+    return karcher_mean(start, mean_residual, log_of_product, tolerance=0.01, iterations=3)
 
 
 def log_affine(affine: np.ndarray) -> np.ndarray:

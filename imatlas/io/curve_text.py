@@ -8,14 +8,14 @@ import numpy as np
 
 from ..errors import InputError
 from ..geometry import Curves
-from .tables import TABLE_ENDINGS, Table, TableSource, read_table, read_text, unquoted, write_table
+from .tables import TABLE_ENDINGS, Table, TableSource, is_frame, read_table, read_text, unquoted, write_table
 
-__all__ = ["TABLE_ENDINGS", "read_csv", "read_ucf", "rewrite_points", "write_csv"]
+__all__ = ["TABLE_ENDINGS", "read_csv", "read_points", "read_ucf", "rewrite_points", "write_csv"]
 
 
 def read_csv(source: TableSource) -> Curves:
     """Rows with the same label and piece are one polyline, in the order of the file."""
-    table = read_table(source, ["x", "y"])
+    table = _read(source)
     points = _coordinates(table)
     labels, pieces = (table.cells(name) if name in table else [""] * len(points) for name in ("label", "piece"))
     rows: dict[tuple[str, str], list[int]] = {}
@@ -24,6 +24,11 @@ def read_csv(source: TableSource) -> Curves:
     return Curves.of(
         ((unquoted(label), points[members]) for (label, _), members in rows.items()), 3 if "z" in table else 2
     )
+
+
+def read_points(source: TableSource) -> np.ndarray:
+    """In the order of the rows."""
+    return _coordinates(_read(source))
 
 
 def write_csv(path: Path, curves: Curves) -> None:
@@ -38,7 +43,7 @@ def write_csv(path: Path, curves: Curves) -> None:
 
 
 def rewrite_points(source: TableSource, path: Path, move: Callable[[np.ndarray], np.ndarray]) -> None:
-    table = read_table(source, ["x", "y"])
+    table = _read(source)
     moved = move(_coordinates(table))
     axes = "xyz" if "z" in table or moved[:, 2].any() else "xy"
     columns = table.columns | dict(zip(axes, moved.T.tolist(), strict=False))
@@ -62,6 +67,15 @@ def read_ucf(path: Path) -> Curves:
             )
         pieces.append(("", np.array(rows, float)))
     return Curves.of(pieces)
+
+
+def _read(source: TableSource) -> Table:
+    table = read_table(source, ["x", "y"])
+    if is_frame(source) and (blank := set(range(len(source))) - set(table.lines)):
+        raise InputError(
+            f"{table.path}, row {min(blank)}: the coordinates are missing. Fill them in, or remove the row."
+        )
+    return table
 
 
 def _coordinates(table: Table) -> np.ndarray:

@@ -143,9 +143,15 @@ def written_files(folder: Path) -> list[Path]:
     return [file for file in files if file.name in listed or not listed]
 
 
+def was_written(file: Path) -> bool:
+    """Also if it has been lost since, so that reading it says so."""
+    return file.exists() or file.name in _listed(file.parent)
+
+
 def _listed(folder: Path) -> list[str]:
     listing = folder / _LISTING
-    return json.loads(listing.read_text()) if listing.exists() else []
+    with reading(listing, "a list of files", "Delete it."):
+        return list(json.loads(listing.read_text())) if listing.exists() else []
 
 
 def remove(path: Path) -> None:

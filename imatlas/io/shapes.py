@@ -13,7 +13,7 @@ from ..options import ShapeMetric
 from . import curve_text, gifti, slicer, vtk
 from .files import check_writable, existing_file, reading
 from .images import is_image, is_path, read_image, source_name
-from .tables import FRAME, is_frame
+from .tables import FRAME, is_frame, is_table
 
 MAX_POINTS = 20_000_000
 _FARTHEST = 1e7  # mm
@@ -93,6 +93,11 @@ def read_shape_in(source: ShapeSource, grid: Grid, metric: ShapeMetric = "varifo
             "Give RAS millimetres in the image's world space, not voxels or LPS."
         )
     return shape
+
+
+def points_as_given(source: ShapeSource, shape: Shape) -> np.ndarray:
+    """Of the shape that was read from the source. A table's are in the order of its rows, not by label."""
+    return curve_text.read_points(source) if is_table(source) else shape.points
 
 
 def check_shape_output(path: Path, shape: Shape) -> None:

@@ -8,6 +8,7 @@ import os
 import re
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
+from datetime import timedelta
 from pathlib import Path
 from typing import Any
 
@@ -211,8 +212,13 @@ def _from_frame(frame: Any, required: Collection[str]) -> Table:
 def _frame_cell(value: object, missing: bool) -> str:
     if missing:
         return ""
-    # One gap turns a column of whole numbers, such as ids, into floats.
-    return repr(float(value)).removesuffix(".0") if isinstance(value, float | np.floating) else str(value).strip()
+    if isinstance(value, timedelta):
+        value = value / timedelta(days=1)
+    if isinstance(value, float | np.floating):
+        return repr(float(value)).removesuffix(".0")  # one gap turns a column of whole numbers into floats
+    if hasattr(value, "dataobj") or hasattr(value, "GetPixelID"):
+        raise InputError(f"{FRAME}: a cell holds an image. Give its path there, or give the images as a list.")
+    return str(value).strip()
 
 
 def _closed(path: Path, rows: list[tuple[int, list[str]]]) -> list[tuple[int, list[str]]]:

@@ -25,7 +25,7 @@ from .sources import Composed, InMemory, Source
 from .transform import Transform, source_of, transform_of
 from .velocities import read_velocity, velocity_nifti
 
-_GREATEST_MISS = 0.5  # voxels, on average, between a transform and the exp of its log
+_GREATEST_MISS = 0.5  # voxels, between a transform and the exp of its log
 _GREATEST_TURN = 90  # degrees
 _MOST_MARGIN = 32  # voxels
 
@@ -123,8 +123,8 @@ def _found_log(deformation: Field, source: Source) -> Field:
     velocity, miss = logs.checked_log(deformation, source.space("fixed").grid)
     if not miss <= _GREATEST_MISS:
         warn_of_result(
-            f"The log of {source.name} is inexact: its exp misses by {miss:.2g} voxels. "
-            "The transform may be too large or too rough for one velocity."
+            f"The log of {source.name} is inexact: in places its exp misses by {miss:.2g} voxels or more. "
+            "One velocity cannot hold fine detail beside a large motion; `velocity` leaves out the affine."
         )
     return velocity
 

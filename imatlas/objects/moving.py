@@ -20,10 +20,20 @@ from ..io.images import (
     to_nifti,
     write_nifti,
 )
-from ..io.shapes import ShapeSource, check_shape_output, read_shape, rewrite_points, shape_name, write_shape
+from ..io.shapes import (
+    ShapeSource,
+    check_shape_output,
+    points_as_given,
+    read_shape,
+    rewrite_points,
+    shape_name,
+    write_shape,
+)
 from ..options import Interpolation, Side, check_choice
 from ..registration.reading import beyond_scan
 from .sources import Source
+
+_ROUNDING = 1e-9  # of the largest coordinate
 
 
 @dataclass(frozen=True)
@@ -53,11 +63,18 @@ def move_shape(transform: Source, source: ShapeSource, to: Side, path: Path | No
     if path:
         check_shape_output(path, shape)
     _check_dimensions(transform, shape.ndim, shape_name(source))
-    move = transform.backward() if to == "fixed" else transform.forward()
-    moved = shape.at(move(shape.points))
+    chain = transform.backward() if to == "fixed" else transform.forward()
+
+    def move(points: np.ndarray) -> np.ndarray:
+        moved = chain(points)
+        if shape.ndim == 2 and np.abs(moved[:, 2]).max() <= _ROUNDING * np.abs(moved).max():
+            moved[:, 2] = 0
+        return moved
+
     if path and not rewrite_points(source, path, move):
-        write_shape(path, moved)
-    return moved.points if moved.points[:, 2].any() else moved.points[:, : shape.ndim]
+        write_shape(path, shape.at(move(shape.points)))
+    points = move(points_as_given(source, shape))
+    return points if points[:, 2].any() else points[:, : shape.ndim]
 
 
 def move_image(transform: Source, source: ImageSource, to: Side, path: Path | None, how: Resampling) -> nib.Nifti1Image:

@@ -21,6 +21,7 @@ from .transform_folder import StoredTransform
 TEMPLATE = "template.nii.gz"
 LINEAR_AVERAGE = "linear_average.nii.gz"
 LABELS = "template_dseg.nii.gz"
+PROBABILITIES = "probabilities"
 COVERAGE = "template_coverage.nii.gz"
 SUBJECTS, SUBJECT_TABLE = "subjects", "subjects.tsv"
 STANDARD = "standard"
@@ -54,7 +55,7 @@ class StoredAtlas(Generic[RecordT]):
 
     @property
     def has_labels(self) -> bool:
-        return (self.folder / LABELS).exists()
+        return (self.folder / LABELS).exists() or (self.folder / PROBABILITIES).exists()
 
     def ids_by_name(self) -> dict[str, str]:
         """A subject is known by its id, and by the name that it was given."""

@@ -9,9 +9,7 @@ from scipy.ndimage import find_objects
 from ..geometry import Grid, Image
 from ..io.files import remove
 from ..io.images import label_dtype, write_image
-from .atlas_folder import LABELS
-
-PROBABILITIES = "probabilities"
+from .atlas_folder import LABELS, PROBABILITIES
 
 
 class _Votes:

@@ -63,14 +63,21 @@ class Space:
         return self.grid.is_slice == other.grid.is_slice and (self._holds(other) or other._holds(self))
 
     def is_of_same_input(self, other: "Space") -> bool | None:
-        """None where that cannot be known. Folders of the first release have only their paths to go by."""
+        """None where that cannot be known. Folders of the first release have no fingerprints, but only paths."""
         if self.has_lattice != other.has_lattice:
             return None
         if self.fingerprint and other.fingerprint:
             return self.fingerprint == other.fingerprint
-        if self.file and other.file:
-            return self.file.resolve() == other.file.resolve()
-        return None
+        if not (self.file and other.file):
+            return None
+        if self.file.resolve() == other.file.resolve():
+            return True
+        ours, theirs = self._found_fingerprint(), other._found_fingerprint()
+        return ours is not None and ours == theirs
+
+    def _found_fingerprint(self) -> str | None:
+        image = None if self.fingerprint else self.image()
+        return fingerprint(image) if image else self.fingerprint
 
     def _holds(self, other: "Space") -> bool:
         centre = self.grid.to_voxels(other.grid.centre)

@@ -11,8 +11,7 @@ from ..geometry import Image
 from ..io.files import write_text
 from ..io.images import write_image
 from ..io.tables import write_table
-from .atlas_folder import LABELS, TEMPLATE, AnyAtlas
-from .labels import PROBABILITIES
+from .atlas_folder import LABELS, PROBABILITIES, TEMPLATE, AnyAtlas
 
 
 def write_templateflow(parent: Path, atlas: AnyAtlas, name: str, suffix: str, mask: Image) -> None:

@@ -11,7 +11,7 @@ import numpy as np
 from ..diffeo.transform import Diffeomorphism, Mapping
 from ..geometry import Field, Grid, Image
 from ..io.fields import read_vectors, vector_image
-from ..io.files import replacing_folder, written_files
+from ..io.files import replacing_folder, was_written, written_files
 from ..io.images import read_image, write_image
 from ..io.itk import read_affine, read_warp, write_affine, write_warp
 from ..kernels.threads import together
@@ -107,11 +107,11 @@ class StoredTransform:
 
     @property
     def has_velocity(self) -> bool:
-        return (self.folder / _VELOCITY).exists()
+        return was_written(self.folder / _VELOCITY)
 
     @property
     def has_warped(self) -> bool:
-        return (self.folder / _WARPED).exists()
+        return was_written(self.folder / _WARPED)
 
     def affine(self) -> np.ndarray:
         return read_affine(self.folder / AFFINE)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from outlines import rectangle, ripple, saved, sulci
-from phantoms import tissue_points, voxels
+from phantoms import brain, tissue_points, voxels
 from surface_cohorts import surface_cohort
 
 import imatlas
@@ -70,3 +70,22 @@ def test_it_serves_the_commands_for_shapes(tmp_path, monkeypatch):
         imatlas.surface_compare(given, "s", by="group", k=3) for given in (table, pd.read_csv(table))
     )
     assert from_file == from_frame
+
+
+def test_points_come_back_row_for_row(atlas, tmp_path):
+    transform, points = imatlas.load(atlas).subjects["s1"], tissue_points(4)
+    frame = pd.DataFrame(points, columns=list("xyz")).assign(label=list("abab"))
+    frame.to_csv(tmp_path / "points.csv", index=False)
+    for source in frame, tmp_path / "points.csv":
+        assert np.allclose(transform.apply(source), transform.apply(points))
+    with pytest.raises(imatlas.InputError, match="row 1: the coordinates are missing"):
+        transform.apply(frame.reindex([0, 9, 1]))
+
+
+def test_time_spans_are_days_and_images_are_refused():
+    frame = pd.DataFrame({"age": pd.to_timedelta([36, None, 240], unit="h")})
+    assert np.array_equal(
+        read_table(frame.assign(subject=list("abc")), []).numbers("age"), [1.5, np.nan, 10], equal_nan=True
+    )
+    with pytest.raises(imatlas.InputError, match="a cell holds an image"):
+        read_table(pd.DataFrame({"image": pd.Series({0: brain(), 1: brain()}, dtype=object)}), [])

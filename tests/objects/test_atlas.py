@@ -60,3 +60,13 @@ def test_load_says_what_a_wrong_path_is(atlas):
         imatlas.load(atlas / "template.nii.gz")
     with pytest.raises(imatlas.InputError, match="whole atlas"):
         imatlas.log(imatlas.load(atlas))
+
+
+def test_a_lost_file_is_named_and_not_taken_for_one_that_never_was(atlas, tmp_path):
+    opened = imatlas.load(shutil.copytree(atlas, tmp_path / "atlas"))
+    for file in "template_dseg.nii.gz", "subjects/s0/velocity.nii.gz":
+        (opened.folder / file).unlink()
+    with pytest.raises(imatlas.InputError, match="template_dseg"):
+        opened.labels  # noqa: B018
+    with pytest.raises(imatlas.InputError, match="velocity"):
+        opened.subjects["s0"].velocity  # noqa: B018

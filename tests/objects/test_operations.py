@@ -84,6 +84,16 @@ def test_the_exp_of_a_registration_s_log_is_all_of_it(options):
     assert again.apply(brain(SHAPE)).shape == brain().shape
 
 
+def test_a_ripple_beside_a_shift_of_its_own_length_has_no_log_and_says_so():
+    points = world(SHAPE, centred(SHAPE))
+    ripple = nifti((1.5 * np.sin(points[..., :1] * 2 * np.pi / 8) * [0, 1, 0]).astype(np.float32), centred(SHAPE))
+    shift = imatlas.register(
+        brain(), brain(SHAPE, centred(SHAPE, centre=(8, 0, 0)), lambda p: p - [8, 0, 0]), linear_only=True
+    )
+    with pytest.warns(imatlas.ResultWarning, match="inexact"):
+        imatlas.log(imatlas.compose(imatlas.exp(ripple), shift))
+
+
 def test_the_mean_of_two_is_half_way_between_them():
     flows = [imatlas.exp(linear_velocity(matrix)) for matrix in (TURN, SHEAR)]
     middle = expm(logm(expm(SHEAR) @ expm(-TURN)) / 2) @ expm(TURN)

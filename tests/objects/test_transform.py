@@ -142,3 +142,10 @@ def test_a_doubt_stays_with_the_inverse_and_the_composition():
     assert imatlas.compose(doubtful, doubtful.inverse()).summary["verdict"] == "doubtful"
     with pytest.warns(imatlas.ResultWarning, match="doubtful"):
         imatlas.mean([doubtful], logarithm="bch")
+
+
+def test_points_of_two_columns_keep_two_whether_or_not_it_is_saved(tmp_path):
+    fixed = brain(SLICE, centred(SLICE, 1.2, (0, 0, 25)))
+    transform = imatlas.register(fixed, slices(SLICE)[1], preset="fast")
+    for each in transform, transform.inverse(), imatlas.mean([transform]), transform.save(tmp_path):
+        assert each.apply(POINTS[:, :2]).shape == (len(POINTS), 2)

@@ -105,3 +105,13 @@ def test_the_command_that_made_an_earlier_atlas_leaves_its_record_alone(tmp_path
     before = (atlas / "atlas.json").read_bytes()
     imatlas.build(sorted((stored / "inputs" / "images").iterdir())[:4], atlas, labels=stored / "inputs" / "labels")
     assert (atlas / "atlas.json").read_bytes() == before
+
+
+def test_copies_of_an_earlier_atlas_are_known_for_one_space(tmp_path, request):
+    stored = request.config.rootpath / "tests" / "stored" / "format-1" / "atlas"
+    here, there = imatlas.load(stored), imatlas.load(shutil.copytree(stored, tmp_path / "copy"))
+    points = tissue_points() * [1, 1, 0]
+    across = (
+        imatlas.compose(here.subjects["s0"].inverse(), each.subjects["s1"]).apply(points) for each in (here, there)
+    )
+    assert np.array_equal(*across)

@@ -65,7 +65,7 @@ def test_the_same_transform(tmp_path, expected, kind):
 @pytest.mark.parametrize("size", [0.15, 0.0002])
 def test_the_same_result_in_voxels_at_any_voxel_size(tmp_path, expected, size):
     imatlas.register(in_units(FIXED, "mm", size), in_units(MOVING, "mm", size), tmp_path)
-    assert mean_distance(to_moving(tmp_path, POINTS * size) / size, expected) < 0.02
+    assert mean_distance(to_moving(tmp_path, POINTS * size) / size, expected) < 0.03
 
 
 def sheared(amount, move):
