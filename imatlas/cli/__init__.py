@@ -12,6 +12,7 @@ import typer
 from .. import __version__
 from ..commands import COMMANDS, GROUPS
 from ..errors import DoubtfulResultError, InputError, SubjectError
+from ..jobs.forking import allow_forking
 from .parameters import callback
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -51,6 +52,7 @@ def main() -> None:
     # imatlas has its own threads, and BLAS's would spin beside them.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     _keep_freed_memory()
+    allow_forking()
     try:
         app(prog_name="imatlas")
     except InputError as error:

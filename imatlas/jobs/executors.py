@@ -1,4 +1,4 @@
-"""Run tasks on this machine's threads."""
+"""Run tasks on this machine."""
 
 import contextlib
 import os
@@ -7,19 +7,25 @@ from concurrent.futures import ThreadPoolExecutor, as_completed
 from pathlib import Path
 
 from ..kernels.threads import thread_count, using_threads
+from .forking import forked_pool
 
 # Runs tasks, and yields each one's index and its error, or None, as it ends.
 Executor = Callable[[Sequence[Callable[[], None]]], Iterator[tuple[int, BaseException | None]]]
 
 _BYTES_PER_VOXEL = 160
+_SMALL = 2**19  # voxels
 
 
 @contextlib.contextmanager
 def local_executor(jobs: int | None, voxels: int) -> Iterator[Executor]:
-    """Kernels release the GIL, so subjects run side by side in threads. `voxels` is the largest image's size."""
+    """Kernels release the GIL, so subjects run side by side in threads, or if they are small in processes.
+
+    `voxels` is the largest image's size.
+    """
     threads = thread_count()
     most = jobs or max(1, min(threads, int(0.7 * available_memory() / (voxels * _BYTES_PER_VOXEL))))
-    pool = ThreadPoolExecutor(most)
+    forked = forked_pool(most) if most > 1 and voxels < _SMALL else None
+    pool = forked or ThreadPoolExecutor(most)
 
     def execute(tasks: Sequence[Callable[[], None]]) -> Iterator[tuple[int, BaseException | None]]:
         share = max(threads // max(min(most, len(tasks)), 1), 1)
@@ -29,6 +35,7 @@ def local_executor(jobs: int | None, voxels: int) -> Iterator[Executor]:
 
     try:
         yield execute
+        pool.shutdown()
     finally:
         pool.shutdown(wait=False, cancel_futures=True)
 

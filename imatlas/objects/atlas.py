@@ -8,6 +8,7 @@ from typing import overload
 import nibabel as nib
 import numpy as np
 
+from ..errors import InputError
 from ..io.files import existing_file, reading
 from ..store.atlas_folder import LABELS, SUBJECTS, TEMPLATE, AnyAtlas, StoredAtlas
 from ..store.model_folder import StoredModel, has_model
@@ -52,17 +53,23 @@ class Atlas(Result):
         return StoredModel.open(self._stored()).scores()
 
     def __repr__(self) -> str:
-        stored = self._stored()
-        facts = [f"{len(stored.ids)} subjects", grid_in_words(stored.grid, placed=False)]
-        facts += ["labels"] * stored.has_labels
-        facts += [f"modes: {StoredModel.open(stored).summary.modes}"] if has_model(stored) else []
-        facts += [f"{len(stored.record.doubtful)} doubtful"] * bool(stored.record.doubtful)
-        return f"<Atlas: {', '.join(facts)}, in {self.folder}>"
+        try:
+            return f"<Atlas: {', '.join(self._facts())}, in {self.folder}>"
+        except InputError:
+            return f"<Atlas: no longer whole, in {self.folder}>"
 
     def _repr_html_(self) -> str:
         from ..report.notebook import atlas_card
 
         return atlas_card(repr(self), self._stored())
+
+    def _facts(self) -> list[str]:
+        stored = self._stored()
+        facts = [f"{len(stored.ids)} subjects", grid_in_words(stored.grid, placed=False)]
+        facts += ["labels"] * stored.has_labels
+        facts += [f"modes: {StoredModel.open(stored).summary.modes}"] if has_model(stored) else []
+        facts += [f"{len(stored.record.doubtful)} doubtful"] * bool(stored.record.doubtful)
+        return facts
 
     def _stored(self) -> AnyAtlas:
         return StoredAtlas.open(vars(self).get("_place", self.folder))

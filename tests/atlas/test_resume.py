@@ -69,6 +69,7 @@ def test_killed_again_and_again_it_ends_with_the_same_voxels(atlas, cohort, tmp_
         process = started_until(cohort, tmp_path, moment)
         process.kill()
         assert process.wait() == -signal.SIGKILL
+        process.communicate(timeout=60)  # its workers share its stderr, so this waits for them to end too
     with pytest.raises(imatlas.InputError, match="not finished"):
         imatlas.pga(tmp_path)
     rebuilt(cohort, tmp_path)

@@ -51,9 +51,10 @@ def test_it_carries_on_after_a_failure_in_any_step_and_repeats_no_subject(files,
     assert len(done) == len(set(done)) == 12
 
 
-def test_it_runs_on_a_cluster(files, whole, tmp_path):
+def test_it_runs_on_a_client_that_stays_open(files, whole, tmp_path):
     with LocalCluster(n_workers=1, host="127.0.0.1", dashboard_address=None) as cluster, Client(cluster) as client:
         assert contents(imatlas.curves_build(files, tmp_path, rounds=2, scheduler=client)) == contents(whole)
+        assert client.submit(abs, -1).result() == 1
 
 
 def test_other_inputs_replace_it_whole_but_a_refusal_leaves_it(files, tmp_path):

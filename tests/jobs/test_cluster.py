@@ -61,13 +61,6 @@ def test_a_worker_killed_mid_round_changes_no_voxel(atlas, cohort, tmp_path):
     assert_same(tmp_path / "atlas", atlas)
 
 
-def test_a_client_can_be_given_and_stays_open(atlas, cohort, tmp_path):
-    with LocalCluster(n_workers=1, threads_per_worker=2, **LOOPBACK) as cluster, Client(cluster) as client:
-        imatlas.build(cohort / "images", tmp_path, scheduler=client)
-        assert client.submit(abs, -1).result() == 1
-    assert_same(tmp_path, atlas)
-
-
 def test_a_malformed_address_is_refused_before_any_work(cohort, tmp_path):
     with pytest.raises(imatlas.InputError, match="no dask scheduler"):
         imatlas.build(cohort / "images", tmp_path / "atlas", scheduler="tcp://127.0.0.1:port")

@@ -23,6 +23,8 @@ def test_opening_and_listing_read_no_image(atlas, tmp_path):
         opened.template  # noqa: B018
     with pytest.raises(KeyError, match="such as 's0'"):
         opened.subjects[0]
+    shutil.rmtree(hollow)
+    assert "no longer whole" in repr(opened)
 
 
 def test_its_parts_are_its_files_and_its_modes_rebuild_a_subject(atlas, tmp_path, monkeypatch):

@@ -7,7 +7,6 @@ import pytest
 from benchmarking.scoring import forward, score_atlas
 from itk_reader import resampled, to_moving
 from phantoms import (
-    SHAPE,
     anatomy,
     brain,
     centred,
@@ -90,7 +89,7 @@ def test_another_route_gives_the_same_anatomy(atlas, cohort, tmp_path, options):
 
 
 def test_order_jobs_and_threads_change_no_voxel(atlas, cohort, tmp_path):
-    imatlas.build(sorted((cohort / "images").iterdir(), reverse=True), tmp_path, jobs=1, threads=3)
+    imatlas.build(sorted((cohort / "images").iterdir(), reverse=True), tmp_path, jobs=2, threads=4)
     for name in "template.nii.gz", "subjects/s1/warp.nii.gz":
         assert np.array_equal(voxels(atlas / name), voxels(tmp_path / name))
 
@@ -178,19 +177,6 @@ def test_a_table_brings_channels_and_masks(tmp_path):
     assert [row["subject"] for row in rows(tmp_path / "atlas")] == ["000", "001", "002"]
     assert rms(voxels(tmp_path / "atlas" / "template_channel-2.nii.gz") - np.sqrt(voxels(template))) < 0.3
     assert not voxels(template)[world(template.shape, template.affine)[..., 1] > 12].any()
-
-
-def test_a_subject_that_is_not_a_brain_is_flagged(cohort, tmp_path):
-    blocks = np.kron(np.random.default_rng(0).random((9, 11, 9)), np.ones((4, 4, 4)))[
-        : SHAPE[0], : SHAPE[1], : SHAPE[2]
-    ]
-    stranger = save(tmp_path / "stranger.nii", nifti(blocks.astype(np.float32), centred()))
-    with pytest.warns(imatlas.ResultWarning, match="oubtful"):
-        result = imatlas.build([*(cohort / "images").iterdir(), stranger], tmp_path / "atlas", preset="fast")
-    assert result.summary["doubtful"] == ["stranger"]
-    assert result.summary["outliers"] == ["stranger"]
-    assert [row["subject"] for row in rows(result.folder) if row["outlier"] == "true"] == ["stranger"]
-    assert "Look at: stranger" in (result.folder / "report.html").read_text()
 
 
 def test_one_subject_is_not_an_atlas(tmp_path):

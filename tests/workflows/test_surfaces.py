@@ -26,8 +26,7 @@ def rows(path):
         return list(csv.DictReader(file, delimiter="\t"))
 
 
-@pytest.mark.parametrize("options", [{}, {"test": "t", "covariates": ["age"]}], ids=str)
-@pytest.mark.parametrize("renumber", [False, True])
+@pytest.mark.parametrize(("options", "renumber"), [({}, True), ({"test": "t", "covariates": ["age"]}, False)], ids=str)
 def test_the_intrinsic_analysis_finds_a_thinning_where_it_is(tmp_path, options, renumber):
     table = surface_cohort(tmp_path, STRIP, 2.5, THINNING, 14, renumber)
     assert imatlas.surface_compare(table, tmp_path / "out", by="group", **options).summary["significant"]

@@ -10,6 +10,7 @@ from phantoms import as_t2, brain, centred, nifti, save, sway, voxels
 
 import imatlas
 from imatlas.io.itk import write_affine
+from imatlas.io.tables import read_table
 from imatlas.registration import search
 
 SHAPE = (50, 58, 46)
@@ -86,7 +87,12 @@ def test_an_atlas_s_doubtful_subject_is_named_by_everything_that_uses_it(cohort,
     for _ in "built", "found finished":
         with pytest.raises(imatlas.DoubtfulResultError) as raised:
             imatlas.build(images, atlas, preset="fast", strict=True)
-        assert raised.value.result.summary["doubtful"] == ["odd"]
+        assert raised.value.result.summary["doubtful"] == raised.value.result.summary["outliers"] == ["odd"]
+    table = read_table(atlas / "subjects.tsv", ["subject"])
+    assert dict(zip(table.cells("subject"), table.cells("outlier"), strict=True)) == {"odd": "true"} | {
+        f"s{n}": "false" for n in range(5)
+    }
+    assert "Look at: odd" in (atlas / "report.html").read_text()
     assert json.loads((atlas / "subjects" / "odd" / "transform.json").read_text())["verdict"] == "doubtful"
     with pytest.warns(imatlas.ResultWarning, match="doubtful registrations: odd"):
         assert imatlas.pga(atlas).summary["doubtful"] == ["odd"]
