@@ -20,8 +20,7 @@ def environment(folder: Path, *requirements: str) -> Path:
     if not (stamp.exists() and python.exists()):
         print(f"Installing packages into {folder}. This happens once.", file=sys.stderr)
         venv.create(folder, with_pip=True)
-        # Few of the installed modules are ever imported, and Python compiles those when they are.
-        if subprocess.call([python, "-m", "pip", "install", "--quiet", "--no-compile", *requirements], cwd=ROOT):
+        if subprocess.call([python, "-m", "pip", "install", "--quiet", *requirements], cwd=ROOT):
             raise SystemExit("pip could not install the packages; its message is above.")
         stamp.touch()
     return python

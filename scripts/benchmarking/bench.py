@@ -1,5 +1,6 @@
 """How a benchmark finds its data and starts each tool."""
 
+import compileall
 import shutil
 import sys
 from collections.abc import Sequence
@@ -8,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import SimpleITK as sitk
-from environment import environment
+from environment import ROOT, environment
 
 from .measure import measure, run_timed
 
@@ -51,7 +52,8 @@ class Bench:
         return run
 
     def warm_up(self) -> None:
-        """Fill the kernel cache."""
+        """Fill the kernel cache, and compile the modules as an installation does."""
+        compileall.compile_dir(ROOT / "imatlas", quiet=1)
         self.ours(self.output / "warm-up", "build", *self.files("hippocampus")[:2], "--preset", "fast")
         self.ours(self.output / "warm-up", "register", *self.files("oasis2d")[:2])
         for model in ("grid", "momenta") if (self.data / "sulci").exists() else ():

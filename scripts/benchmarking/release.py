@@ -1,5 +1,6 @@
 """This checkout beside the last release, on clean T1 scans. The two take turns, and the quickest run of each counts."""
 
+import compileall
 import functools
 import shutil
 import subprocess
@@ -55,6 +56,7 @@ def _checked_out(folder: Path) -> Path:
         archive = folder.with_suffix(".zip")
         subprocess.run(["git", "archive", "-o", archive, RELEASE, "imatlas"], cwd=ROOT, check=True)
         shutil.unpack_archive(archive, folder)
+        compileall.compile_dir(folder, quiet=1)
     return folder
 
 

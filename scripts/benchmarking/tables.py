@@ -53,9 +53,8 @@ def plot_pairs(rows: list[Row], path: Path) -> None:
         members = [row for row in rows if row["tool"].startswith(family)]
         axis.semilogx([row["seconds"] for row in members], [row["dice"] for row in members], "o-", color=colour)
         for row in members:
-            axis.annotate(
-                row["tool"], (row["seconds"], row["dice"]), (5, -13), textcoords="offset points", color=colour
-            )
+            offset = (5, 6) if row is members[-1] else (5, -13)
+            axis.annotate(row["tool"], (row["seconds"], row["dice"]), offset, textcoords="offset points", color=colour)
     axis.margins(0.15)
     axis.xaxis.set_major_formatter("{x:g}")
     axis.set(xlabel="seconds for the whole process, two threads", ylabel="Dice, mean of four oasis3d pairs")
