@@ -5,7 +5,7 @@ import inspect
 import typer
 
 import imatlas
-from imatlas.cli import app
+from imatlas.cli import application
 
 
 def functions():
@@ -27,7 +27,7 @@ def _parameter(position, parameter):
 
 def commands(group=None, words=""):
     found = {}
-    for name, command in (group or typer.main.get_command(app)).commands.items():
+    for name, command in (group or typer.main.get_command(application())).commands.items():
         if hasattr(command, "commands"):
             found |= commands(command, f"{name} ")
         else:

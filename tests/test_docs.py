@@ -17,7 +17,7 @@ from phantoms import brain, centred, nifti, save, sway, voxels
 from surface_cohorts import surface_cohort
 
 import imatlas
-from imatlas.cli import app
+from imatlas.cli import application
 from imatlas.io.itk import write_affine
 
 ROOT = Path(__file__).parents[1]
@@ -88,7 +88,7 @@ def run_line(line):
         for found in (sorted(map(str, Path().glob(word))) if "*" in word else [word])
     ]
     if words[:1] == ["imatlas"]:
-        app(words[1:], standalone_mode=False)
+        application(words[1:])(words[1:], standalone_mode=False)
     elif words[0] in ("./scripts/benchmark", "./scripts/reproduce"):
         # These take an hour between them, so only their arguments are checked, against an empty data folder.
         module = {"benchmark": "benchmarking", "reproduce": "reproducing"}[Path(words[0]).name]

@@ -5,6 +5,7 @@ import gc
 import os
 import sys
 import warnings
+from collections.abc import Collection
 from typing import Annotated, Any, NoReturn
 
 import typer
@@ -15,20 +16,22 @@ from ..errors import DoubtfulResultError, InputError, SubjectError
 from ..jobs.forking import allow_forking
 from .parameters import callback
 
-app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 
-
-def _add_commands() -> None:
+def application(typed: Collection[str] | None = None) -> typer.Typer:
+    """Given the `typed` words, only the commands among them get their options, which saves a fifth of `--help`."""
+    app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+    app.callback()(_overview)
     groups = {"": app}
     for name, summary in GROUPS.items():
         groups[name] = typer.Typer(name=name, help=summary, no_args_is_help=True, rich_markup_mode=None)
         app.add_typer(groups[name], name=name)
     for words, declaration in COMMANDS.items():
         group, _, name = words.rpartition(" ")
-        groups[group].command(name)(callback(words.replace(" ", "_"), declaration))
-
-
-_add_commands()
+        if typed is None or name in typed:
+            groups[group].command(name)(callback(words.replace(" ", "_"), declaration))
+        else:
+            groups[group].command(name, help=declaration.__doc__)(lambda: None)
+    return app
 
 
 def _show_version(asked: bool) -> None:
@@ -37,7 +40,6 @@ def _show_version(asked: bool) -> None:
         raise typer.Exit
 
 
-@app.callback()
 def _overview(
     version: Annotated[
         bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
@@ -54,7 +56,7 @@ def main() -> None:
     _keep_freed_memory()
     allow_forking()
     try:
-        app(prog_name="imatlas")
+        application(sys.argv[1:])(prog_name="imatlas")
     except InputError as error:
         _stop(f"error: {error}", 2)
     except DoubtfulResultError as error:
