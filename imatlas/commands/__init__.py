@@ -4,8 +4,9 @@ A field before `KW_ONLY` is positional. The docstring is the command's help. Not
 `--help` is quick.
 """
 
+from .applying import Apply
 from .declaring import Command
-from .images import Apply, Build, Demo, Export, Project, Register
+from .images import Build, Demo, Export, Project, Register
 from .shapes import CurvesBuild, CurvesDistances, CurvesMatch, SurfaceCompare, SurfaceEigen
 from .statistics import Compare, Pga, Sample
 

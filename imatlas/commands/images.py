@@ -1,4 +1,4 @@
-"""The commands that find, apply and export transforms of images."""
+"""The commands that find and export transforms of images."""
 
 import re
 from collections.abc import Sequence
@@ -12,13 +12,11 @@ from ..options import (
     Axis,
     ExportFormat,
     ImageInput,
-    Interpolation,
     Logarithm,
     Metric,
     PathLike,
     Preset,
     ShapeInput,
-    Side,
     TableInput,
     Tuning,
     as_list,
@@ -167,30 +165,6 @@ class Build(Matching):
     def averaging(self) -> Averaging:
         """Without the digests, which need the images."""
         return Averaging(self.average, self.sharpen, bool(self.symmetric), self.resolution, self.rounds, self.logarithm)
-
-
-@declared
-class Apply(Command):
-    """Carry a file through a transform, either way."""
-
-    transform: Annotated[PathLike, Help("A transform folder, such as ATLAS/subjects/ID, or ANTs' output prefix.")]
-    input: Annotated[ShapeInput, Help("An image, series, label map, points, curves or a mesh.")]
-    output: Annotated[PathLike | None, Help("The file to write.", OUTPUT.flag, required=True)] = None
-    _: KW_ONLY
-    to: Annotated[Side, Help("The space that the result is in. An atlas's template is fixed.")]
-    from_: Annotated[PathLike | None, Help("The input is in this other subject's space.", "--from", "DIR")] = None
-    labels: Annotated[bool, Help("Keep the values exactly, as for a label map.")] = False
-    reference: Annotated[ImageInput | None, Help("An image whose grid the result gets.")] = None
-    interpolation: Annotated[Interpolation | None, Help("[default: linear]")] = None
-    fill: Annotated[
-        float | None, Help("The value beyond the image.  [default: its own background]", metavar="VALUE")
-    ] = None
-
-    def check(self) -> None:
-        super().check()
-        check_choice("to", self.to, Side)
-        if self.from_ is not None and self.to != "moving":
-            raise InputError("From one subject to another, the result is in the second one's space. Give --to moving.")
 
 
 @declared
