@@ -47,6 +47,7 @@ DomainOrder = Literal["shape", "anatomy"]
 SurfaceTest = Literal["ranksum", "t"]
 ExportFormat = Literal["templateflow", "h5", "warp", "fsl"]
 Side = Literal["fixed", "moving"]
+Kind = Literal["scalar", "vector", "tensor"]
 Interpolation = Literal["nearest", "linear", "cubic"]
 
 # What a registration minimises. An atlas keeps the energy that it was started with.

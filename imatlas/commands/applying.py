@@ -7,6 +7,7 @@ from ..errors import InputError
 from ..options import (
     ImageInput,
     Interpolation,
+    Kind,
     PathLike,
     ShapeInput,
     Side,
@@ -24,7 +25,9 @@ from .declaring import (
 class Apply(Command):
     """Carry a file through a transform, either way."""
 
-    transform: Annotated[PathLike, Help("A transform folder, such as ATLAS/subjects/ID, or ANTs' output prefix.")]
+    transform: Annotated[
+        PathLike, Help("A transform folder, such as ATLAS/subjects/ID; ANTs' output prefix; or ITK's or FSL's file.")
+    ]
     input: Annotated[ShapeInput, Help("An image, series, label map, points, curves or a mesh.")]
     output: Annotated[PathLike | None, Help("The file to write.", OUTPUT.flag, required=True)] = None
     _: KW_ONLY
@@ -35,6 +38,16 @@ class Apply(Command):
     interpolation: Annotated[Interpolation | None, Help("[default: linear]")] = None
     fill: Annotated[
         float | None, Help("The value beyond the image.  [default: its own background]", metavar="VALUE")
+    ] = None
+    kind: Annotated[
+        Kind | None, Help("Vectors and tensors, in FSL's or ITK's layout, are turned as they move.  [default: scalar]")
+    ] = None
+    bvecs: Annotated[
+        PathLike | None, Help("A series' gradient table. It is turned, and written beside the output.", metavar="FILE")
+    ] = None
+    input_space: Annotated[
+        ImageInput | None,
+        Help("For FSL's transforms, their image on the input's side.  [default: the input]", metavar="IMAGE"),
     ] = None
 
     def check(self) -> None:

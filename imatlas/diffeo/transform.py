@@ -46,7 +46,7 @@ class Mapping:
 
     def pull(self, image: Image, grid: Grid, interpolation: Interpolation = "linear", fill: float = 0) -> Image:
         """Bring an image from where the mapping ends to a grid where it starts."""
-        return Image(image.at(self.voxels(grid, image.grid), interpolation, fill), grid)
+        return Chain.of(self).pull(image, grid, interpolation, fill)
 
 
 @dataclass(frozen=True, eq=False)

@@ -29,18 +29,26 @@ def write_affine(path: Path, affine: np.ndarray, ndim: int) -> None:
         scipy.io.savemat(file, content, format="4", oned_as="column")
 
 
-def read_affine(path: Path) -> np.ndarray:
-    """Any linear transform file that ITK reads, as a 4×4 matrix in RAS."""
+def read_transform(path: Path, name: Path | None = None) -> Any:
     import SimpleITK as sitk
 
     try:
-        transform = sitk.ReadTransform(str(existing_file(path)))
+        return sitk.ReadTransform(str(existing_file(path)))
     except RuntimeError as error:
         raise InputError(
-            f"{path}: cannot be read as an ITK transform. Give the .mat file as it was written."
+            f"{name or path}: cannot be read as an ITK transform. Give the whole file, as it was written."
         ) from error
+
+
+def read_affine(path: Path) -> np.ndarray:
+    transform = read_transform(path)
     if not transform.IsLinear():
-        raise InputError(f"{path}: this transform is not linear. Give the affine and the warp as separate files.")
+        raise InputError(f"{path}: this transform is not linear. Give the affine as it was written.")
+    return linear_affine(transform)
+
+
+def linear_affine(transform: Any) -> np.ndarray:
+    """Any of SimpleITK's linear transforms, as a 4×4 matrix in RAS."""
     ndim = transform.GetDimension()
     origin, *ends = (np.array(transform.TransformPoint(point.tolist())) for point in np.eye(ndim + 1, ndim, -1))
     linear = np.eye(3)

@@ -4,12 +4,14 @@ import os
 from pathlib import Path
 
 from ..errors import InputError
-from ..io.ants import AntsTransform
+from ..io.foreign.finding import find_foreign
+from ..io.foreign.fsl import FrameOf
+from ..io.images import is_image
 from ..options import PathLike
 from ..store import atlas_record, transform_record
 from ..store.atlas_folder import SUBJECTS, StoredAtlas
 from .atlas import Atlas, atlas_of
-from .sources import FromAnts
+from .foreign import Foreign
 from .transform import Transform, stored_transform, transform_of
 
 
@@ -34,16 +36,22 @@ def as_transform(transform: Transform | PathLike) -> Transform:
     return stored_transform(Path(transform))
 
 
-def for_applying(transform: Transform | PathLike) -> Transform:
-    """ANTs' files serve too. A saved transform stands for its folder, whatever that holds now."""
+def for_applying(transform: Transform | PathLike, frame_of: FrameOf) -> Transform:
+    """Other tools' files serve too. A saved transform stands for its folder, whatever that holds now."""
     if isinstance(transform, Transform) and transform.folder is None:
         return transform
+    if not isinstance(transform, str | os.PathLike):
+        raise InputError(f"A {type(transform).__name__} is not a transform. Give a Transform, or one path.")
     path = Path(transform)
     _refuse_atlas(path)
-    if not (path / transform_record.RECORD).is_file() and (ants := AntsTransform.find(path)):
-        return transform_of(FromAnts(ants))
+    if (path / transform_record.RECORD).is_file():
+        return stored_transform(path)
+    # One of our own warps is not the whole transform.
+    is_part = is_image(path) and (path.parent / transform_record.RECORD).is_file()
+    if not is_part and (found := find_foreign(path, frame_of)):
+        return transform_of(Foreign(path, found))
     if not path.is_dir():
-        remedy = _remedy(path, otherwise="Give a transform folder, or ANTs' output prefix.")
+        remedy = _remedy(path, otherwise="Give a transform folder, ANTs' output prefix, or an ITK or FSL transform.")
         raise InputError(f"{path}: no transform is stored under this name. {remedy}")
     return stored_transform(path)
 

@@ -6,8 +6,10 @@ from pathlib import Path
 import nibabel as nib
 import numpy as np
 
+from ..diffeo.transform import Chain
 from ..errors import InputError, warn
 from ..geometry import Grid, Image, move_points
+from ..io.directions import GradientTable
 from ..io.files import check_writable
 from ..io.images import (
     ImageSource,
@@ -29,8 +31,9 @@ from ..io.shapes import (
     shape_name,
     write_shape,
 )
-from ..options import Interpolation, Side, check_choice
+from ..options import Interpolation, Kind, Side, check_choice
 from ..registration.reading import beyond_scan
+from .directions import reoriented, table_output, turned_table, warn_if_directed
 from .sources import Source
 
 _ROUNDING = 1e-9  # of the largest coordinate
@@ -44,9 +47,22 @@ class Resampling:
     reference: ImageSource | None
     interpolation: Interpolation | None
     fill: float | None
+    kind: Kind | None
+    bvecs: Path | None
+
+    @property
+    def is_directed(self) -> bool:
+        return self.kind in ("vector", "tensor")
+
+    @property
+    def method(self) -> Interpolation:
+        return "nearest" if self.labels else self.interpolation or "linear"
 
     def __post_init__(self) -> None:
         fill = self.fill
+        check_choice("kind", self.kind or "scalar", Kind)
+        if self.labels + self.is_directed + (self.bvecs is not None) > 1:
+            raise InputError("--labels, --kind and --bvecs are for different files. Give only one of them.")
         check_choice("interpolation", self.interpolation or "linear", Interpolation)
         if self.labels and self.interpolation not in (None, "nearest"):
             raise InputError(
@@ -80,27 +96,57 @@ def move_shape(transform: Source, source: ShapeSource, to: Side, path: Path | No
 def move_image(transform: Source, source: ImageSource, to: Side, path: Path | None, how: Resampling) -> nib.Nifti1Image:
     if path:
         _check_image_output(path)
-    name = source_name(source)
     image = read_labels(source, series=True) if how.labels else read_image(source, series=True)
-    background = 0 if how.labels else beyond_scan(image.values)
+    background = 0 if how.labels or how.is_directed else beyond_scan(image.values)
     image = image.finite(background)
-    _check_dimensions(transform, image.grid.ndim, name)
-    if not (how.labels or how.interpolation) and looks_like_labels(image):
-        warn(f"{name} looks like a label map. Without --labels, its values are blended at the borders.")
-    if transform.is_slice and not image.grid.is_slice:
-        warn("The transform is of one slice, so only the input's voxels in that plane are moved.")
+    _check_image(transform, source, image, how)
+    volumes = image.values.shape[3] if image.values.ndim == 4 else 1
+    parts = [transform] if how.is_directed else transform.for_volumes(volumes)
+    table = how.bvecs and GradientTable.read(how.bvecs, volumes)
+    table_path = how.bvecs and path and table_output(how.bvecs, path)
 
     grid = _grid_in(transform, to, image.grid) if how.reference is None else read_grid(how.reference)
     fill = background if how.fill is None else how.fill
-    chain = transform.forward() if to == "fixed" else transform.backward()
-    moved = chain.pull(image, grid, "nearest" if how.labels else how.interpolation or "linear", fill)
-    if _has_content(image, background, fill) and not _has_content(moved, background, fill):
-        warn(f"{name} lands outside the {to} grid, so the result is empty. Is --to the right way round?")
+    chains = [part.forward() if to == "fixed" else part.backward() for part in parts]
+    if how.kind and how.is_directed:
+        nifti = reoriented(chains[0], source, image, grid, how.kind, how.method, fill)
+    else:
+        nifti = to_nifti(_pulled(chains, image, grid, how.method, fill), seconds_apart=seconds_between_volumes(source))
+    if _has_content(image.values, background, fill) and not _has_content(np.asarray(nifti.dataobj), background, fill):
+        warn(f"{source_name(source)} lands outside the {to} grid, so the result is empty. Is --to the right way round?")
 
-    nifti = to_nifti(moved, seconds_apart=seconds_between_volumes(source))
     if path:
         write_nifti(path, nifti)
+    if table:
+        table = turned_table(table, [_affine_to(part, to) for part in parts], source, image.grid, grid)
+        nifti.extra["bvecs"] = table.vectors.T
+        if table_path:
+            table.write(table_path)
     return nifti
+
+
+def _pulled(chains: list[Chain], image: Image, grid: Grid, method: Interpolation, fill: float) -> Image:
+    """By one chain, or by one for each volume."""
+    if len(chains) == 1:
+        return chains[0].pull(image, grid, method, fill)
+    volumes = (Image(values, image.grid) for values in np.moveaxis(image.values, 3, 0))
+    moved = [chain.pull(volume, grid, method, fill).values for chain, volume in zip(chains, volumes, strict=True)]
+    return Image(np.stack(moved, axis=-1), grid)
+
+
+def _check_image(transform: Source, source: ImageSource, image: Image, how: Resampling) -> None:
+    name = source_name(source)
+    _check_dimensions(transform, image.grid.ndim, name)
+    if not (how.labels or how.interpolation or how.is_directed) and looks_like_labels(image):
+        warn(f"{name} looks like a label map. Without --labels, its values are blended at the borders.")
+    if not (how.labels or how.kind or how.bvecs):
+        warn_if_directed(source, image)
+    if transform.is_slice and not image.grid.is_slice:
+        warn("The transform is of one slice, so only the input's voxels in that plane are moved.")
+
+
+def _affine_to(transform: Source, side: Side) -> np.ndarray:
+    return np.linalg.inv(transform.affine()) if side == "fixed" else transform.affine()
 
 
 def _grid_in(transform: Source, side: Side, own: Grid) -> Grid:
@@ -108,8 +154,7 @@ def _grid_in(transform: Source, side: Side, own: Grid) -> Grid:
     space = transform.space(side)
     if space.has_lattice:
         return space.grid
-    affine = np.linalg.inv(transform.affine()) if side == "fixed" else transform.affine()
-    return own.around(move_points(affine, own.corners))
+    return own.around(move_points(_affine_to(transform, side), own.corners))
 
 
 def _check_image_output(path: Path) -> None:
@@ -123,5 +168,5 @@ def _check_dimensions(transform: Source, ndim: int, name: str) -> None:
         raise InputError(f"{name} is 2D, but the transform is 3D. Give a volume, or points with a z column.")
 
 
-def _has_content(image: Image, background: float, fill: float) -> bool:
-    return bool(((image.values != background) & (image.values != fill) & ~np.isnan(image.values)).any())
+def _has_content(values: np.ndarray, background: float, fill: float) -> bool:
+    return bool(((values != background) & (values != fill) & ~np.isnan(values)).any())

@@ -1,4 +1,4 @@
-"""What stands behind a `Transform`: a folder, another tool's files, arrays in memory, or other transforms."""
+"""What stands behind a `Transform`: a folder, arrays in memory, or other transforms."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
@@ -11,12 +11,10 @@ from ..diffeo.transform import Chain
 from ..diffeo.unfold import sampled
 from ..errors import InputError
 from ..geometry import Field, Grid, Image
-from ..io.ants import AntsTransform
 from ..io.files import REPORT, replacing_folder, write_text
-from ..io.images import read_grid
 from ..options import Side
+from ..registration.pair import pulled
 from ..registration.quality import Quality
-from ..registration.reading import beyond_scan
 from ..registration.verdict import Verdict
 from ..store.spaces import Space
 from ..store.transform_folder import Finding, StoredTransform
@@ -70,10 +68,11 @@ class Source(ABC):
 
     def warped(self) -> Image | None:
         image = self.space("moving").image()
-        if image is None:
-            return None
-        background = beyond_scan(image.values)
-        return self.forward().pull(image.finite(background), self.space("fixed").grid, fill=background)
+        return None if image is None else pulled(image, self.forward(), self.space("fixed").grid)
+
+    def for_volumes(self, count: int) -> list["Source"]:
+        """What moves a series of so many volumes: one for them all, or one for each."""
+        return [self]
 
     def save(self, folder: Path) -> None:
         self._finding(self.warped()).save(folder)
@@ -205,37 +204,6 @@ class InMemory(Source):
             self.finding.write(staging, folder)
             if self.report:
                 write_text(staging / REPORT, self.report)
-
-
-@dataclass(frozen=True, eq=False)
-class FromAnts(Source):
-    """Its files say little of its spaces, so it serves `apply` alone."""
-
-    files: AntsTransform
-
-    @property
-    def name(self) -> str:
-        return str(self.files.source)
-
-    @property
-    def is_slice(self) -> None:
-        return None
-
-    def space(self, side: Side) -> Space:
-        if side == "moving" or not self.files.warp_file:
-            raise InputError(
-                f"{self.name}: ANTs' files do not record the {side} image's grid. Give that image as --reference."
-            )
-        return Space(read_grid(self.files.warp_file))
-
-    def forward(self) -> Chain:
-        return Chain.of(self.files.forward())
-
-    def backward(self) -> Chain:
-        return Chain.of(self.files.backward())
-
-    def affine(self) -> np.ndarray:
-        return self.files.affine()
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,7 +13,7 @@ from ..io.files import check_output_folder
 from ..io.images import to_nifti
 from ..io.itk import to_sitk
 from ..io.shapes import is_shape
-from ..options import ImageInput, Interpolation, PathLike, ShapeInput, Side, check_choice
+from ..options import ImageInput, Interpolation, Kind, PathLike, ShapeInput, Side, check_choice
 from ..store.transform_folder import field_grid
 from ..store.transform_record import RECORD, summary_of
 from .moving import Resampling, move_image, move_shape
@@ -44,6 +44,8 @@ class Transform(Result):
         reference: ImageInput | None = None,
         interpolation: Interpolation | None = None,
         fill: float | None = None,
+        kind: Kind | None = None,
+        bvecs: PathLike | None = None,
     ) -> Any:
         """Bring `input` into the space that `to` names, and write it to `output` if that is given.
 
@@ -51,11 +53,16 @@ class Transform(Result):
         `labels`, its values are kept exactly. What lies beyond it is `fill`: by default its own background, and 0 for
         labels. Points, curves and meshes, as a file, a DataFrame or an (N, 2) or (N, 3) array in RAS mm, come back as
         an array of their moved points.
+
+        Vectors and tensors are turned as they move, if `kind` names them. `bvecs` is a series' gradient table: turned,
+        it is in the result's `extra["bvecs"]`, 3×N, and in a `.bvec` file beside the output.
         """
         check_choice("to", to, Side)
-        how = Resampling(labels, reference, interpolation, fill)
+        how = Resampling(labels, reference, interpolation, fill, kind, None if bvecs is None else Path(bvecs))
         path = None if output is None else Path(output)
         if is_shape(input):
+            if how.is_directed or how.bvecs:
+                raise InputError("--kind and --bvecs are for images. Leave them out for points, curves and meshes.")
             return move_shape(self._source, input, to, path)
         return move_image(self._source, input, to, path, how)
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..curves.distance import Measure
 from ..diffeo.group import chained_exp
-from ..diffeo.transform import Diffeomorphism, Mapping
+from ..diffeo.transform import Chain, Diffeomorphism, Mapping
 from ..geometry import Field, Grid, Image, Shape, move_points
 from ..geometry.grid import affine_of, log_stretches, nearest_orthogonal
 from ..options import ShapeMetric, Tuning
@@ -177,6 +177,11 @@ def _shape_terms(shapes: PairedShapes, affine: np.ndarray, box: Grid, tuning: Tu
 
 
 def warped(image: Image, transform: Diffeomorphism) -> Image:
-    """The moving image on the fixed grid, with its own background beyond it and in place of unknown voxels."""
+    """The moving image on the fixed grid."""
+    return pulled(image, Chain.of(transform.forward), transform.fixed)
+
+
+def pulled(image: Image, chain: Chain, grid: Grid) -> Image:
+    """With the image's own background beyond it and in place of unknown voxels."""
     background = beyond_scan(image.values)
-    return transform.forward.pull(image.finite(background), transform.fixed, fill=background)
+    return chain.pull(image.finite(background), grid, fill=background)

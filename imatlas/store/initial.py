@@ -10,31 +10,51 @@ from ..curves.pairing import paired
 from ..errors import InputError, warn
 from ..geometry import Grid, move_points
 from ..geometry.grid import affine_of
-from ..io.images import is_path
-from ..io.itk import read_affine
-from ..io.shapes import is_shape, read_shape_in, shape_name
+from ..io.foreign.finding import find_foreign
+from ..io.foreign.fsl import FrameOf
+from ..io.images import is_image, is_path
+from ..io.shapes import read_shape_in, shape_name
 from ..options import Linear
+from ..progress import log
 from .transform_folder import StoredTransform
+from .transform_record import RECORD
 
 _WORST_FIT = 0.3  # of the landmarks' RMS radius
 
 
-def read_initial(sources: Sequence[Any], fixed: Grid, moving: Grid, linear: Linear) -> np.ndarray | None:
-    """From fixed to moving points, of a transform folder, an ITK file, or two files of landmarks."""
+def read_initial(
+    sources: Sequence[Any], fixed: Grid, moving: Grid, linear: Linear, frame_of: FrameOf
+) -> np.ndarray | None:
+    """From fixed to moving points, of a transform folder, another tool's transform, or two files of landmarks."""
     if not sources:
         return None
     if len(sources) == 2:
         return _from_landmarks(sources, fixed, moving, scaled=linear in ("similarity", "affine"))
     source = sources[0]
-    could_be_itk = is_path(source) and (Path(source).suffix.lower() == ".txt" or Path(source).is_dir())
-    if len(sources) > 2 or not is_path(source) or (is_shape(source) and not could_be_itk):
-        raise InputError(
-            f"{shape_name(source)}: --initial takes one transform, or two files of landmarks. "
-            "For landmarks give --initial FIXED_POINTS --initial MOVING_POINTS."
-        )
-    path = Path(source)
-    affine = StoredTransform.open(path).affine() if path.is_dir() else read_affine(path)
-    return checked_start(affine, str(path), fixed, moving)
+    is_one_path = len(sources) == 1 and is_path(source)
+    if is_one_path and (affine := _stored_affine(Path(source), frame_of)) is not None:
+        return checked_start(affine, str(source), fixed, moving)
+    if is_one_path and not Path(source).exists():
+        raise InputError(f"{source}: no such file, folder or prefix of ANTs. Check the path.")
+    raise InputError(
+        f"{shape_name(source)}: --initial takes one transform, or two files of landmarks. "
+        "For landmarks give --initial FIXED_POINTS --initial MOVING_POINTS."
+    )
+
+
+def _stored_affine(path: Path, frame_of: FrameOf) -> np.ndarray | None:
+    if (path / RECORD).is_file():
+        return StoredTransform.open(path).affine()
+    if is_image(path) and (path.parent / RECORD).is_file():
+        raise InputError(f"{path}: this is only part of a transform. Give its folder, {path.parent}.")
+    found = find_foreign(path, frame_of)
+    if not found:
+        return StoredTransform.open(path).affine() if path.is_dir() else None
+    if len(found) > 1:
+        raise InputError(f"{path}: this is a list of {len(found)} transforms. Give one, or a composite.")
+    if found[0].deformations:
+        log.info(f"The registration starts from the linear part of {path}")
+    return found[0].affine()
 
 
 def checked_start(affine: np.ndarray, name: str, fixed: Grid, moving: Grid) -> np.ndarray:

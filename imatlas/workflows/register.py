@@ -15,12 +15,13 @@ from ..diffeo.transform import Diffeomorphism
 from ..errors import InputError
 from ..geometry import Grid, Image
 from ..io.files import check_output_folder
+from ..io.fsl import FslFrame
 from ..io.shapes import read_shape_in, shape_name
 from ..io.subject import SubjectImages, check_comparable, read_subject
 from ..kernels.threads import together
 from ..objects.sources import InMemory
 from ..objects.transform import Transform, transform_of
-from ..options import Axis, ShapeMetric, Tuning, as_list
+from ..options import Axis, ShapeMetric, Side, Tuning, as_list
 from ..registration.attempts import Problem
 from ..registration.pair import PairedShapes, warped
 from ..registration.quality import Quality, quality
@@ -42,7 +43,7 @@ def register(command: Register) -> Transform:
     Images are paths, or nibabel or SimpleITK images. `fixed_channels` and `moving_channels` are further
     images of the same two subjects, paired in order; `channel_weights` starts with the main images'.
     Curves or meshes, and paired landmarks, join the images in one energy, with the weight `curve_weight`.
-    `initial` is where the linear stage starts: a transform, an ITK file, or the fixed and moving landmarks.
+    `initial` is where the linear stage starts: a transform, ours or another tool's, or the fixed and moving landmarks.
     `refine` composes that many further velocities onto the first.
     `deform_axis` keeps the deformation to one axis of the world (x, y, z) or of the moving voxels (i, j, k).
     The summary holds the verdict and the quality figures. A doubt is a `ResultWarning`, and with `strict` also
@@ -121,7 +122,11 @@ def _read(command: Register, tuning: Tuning) -> _Inputs:
 def _start(command: Register, fixed: Grid, moving: Grid) -> np.ndarray | None:
     if isinstance(command.initial, Transform) and command.initial.folder is None:
         return checked_start(command.initial.affine, "initial", fixed, moving)
-    return read_initial(as_list(command.initial), fixed, moving, command.linear)
+
+    def frame_of(side: Side) -> FslFrame:
+        return FslFrame.of(command.fixed, fixed) if side == "fixed" else FslFrame.of(command.moving, moving)
+
+    return read_initial(as_list(command.initial), fixed, moving, command.linear, frame_of)
 
 
 def _direction(axis: Axis, moving: Grid) -> np.ndarray:

@@ -52,6 +52,10 @@ def test_ants_reads_our_files_and_we_read_its(pair):
         )
     back = imatlas.apply(pair / "syn1", pair / "fixed.nii.gz", to="moving", reference=pair / "moving.nii.gz")
     assert np.abs(voxels(back) - voxels(pair / "syn_moving.nii")).max() < 0.05
+    for prefix, source in ("staged", "staged"), ("whole", "whole"), ("whole", "wholeComposite.h5"):
+        for to, other in ("fixed", "moving"), ("moving", "fixed"):
+            ours = imatlas.apply(pair / source, pair / f"{other}.nii.gz", to=to, reference=pair / f"{to}.nii.gz")
+            assert np.abs(voxels(ours) - voxels(pair / f"{prefix}_{to}.nii")).mean() < 0.02, (source, to)
     with pytest.raises(imatlas.InputError, match="--reference"):
         imatlas.apply(pair / "syn1", pair / "fixed.nii.gz", to="moving")
 

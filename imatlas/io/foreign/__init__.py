@@ -1,0 +1,1 @@
+"""Other tools' transforms: ANTs', ITK's and FSL's."""
