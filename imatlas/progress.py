@@ -2,6 +2,7 @@
 
 import contextlib
 import logging
+import os
 import sys
 import time
 from collections.abc import Callable, Iterator
@@ -19,6 +20,18 @@ class _Stderr(logging.Handler):
 log.addHandler(_Stderr())
 log.setLevel(logging.INFO)
 log.propagate = False
+
+
+class Once:
+    """The turn to say something, of which this process and all its later forks have one between them."""
+
+    def __init__(self) -> None:
+        self._pipe, writer = os.pipe()
+        os.write(writer, b".")
+        os.close(writer)
+
+    def take(self) -> bool:
+        return bool(os.read(self._pipe, 1))
 
 
 @contextlib.contextmanager

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Protocol, TypeVar
 
 from ..io.files import PARTIAL, remove
+from ..jobs.lock import check_lock
 from ..jobs.workspace import Workspace
 from ..store.atlas_folder import MODEL, SUBJECTS
 from ..store.atlas_record import AtlasRecord, AtlasState
@@ -36,6 +37,7 @@ class Builder(Protocol[RecordT]):
 
 def clear_earlier(folder: Path, state: AtlasState) -> None:
     """From here on an earlier atlas's files are being replaced, and what was derived from them is void."""
+    check_lock()
     state.write(folder)
     remove(folder / MODEL)
     _remove_subjects_except(folder, {member.id for member in state.building or ()})
@@ -43,6 +45,7 @@ def clear_earlier(folder: Path, state: AtlasState) -> None:
 
 def seal(folder: Path, record: AtlasRecord) -> None:
     """A record that says so already is left as it is."""
+    check_lock()
     for leftover in list(folder.glob(f"{PARTIAL}*")):
         remove(leftover)
     state = AtlasState.read(folder)

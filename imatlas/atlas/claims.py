@@ -6,6 +6,7 @@ from pathlib import Path
 from ..errors import InputError
 from ..store.atlas_folder import SUBJECTS, TEMPLATE
 from ..store.atlas_record import RECORD, AtlasState, Options
+from ..store.transform_record import RECORD as TRANSFORM_RECORD
 
 
 def earlier_state(folder: Path, kind: type[Options]) -> AtlasState | None:
@@ -24,3 +25,8 @@ def first_missing(folder: Path, ids: Iterable[str]) -> Path | None:
     """Of what a finished atlas must have."""
     needed = [folder / TEMPLATE, *(folder / SUBJECTS / id for id in ids)]
     return next((path for path in needed if not path.exists()), None)
+
+
+def transform_record(folder: Path, id: str) -> Path:
+    """The last file of a subject's transform to be written."""
+    return folder / SUBJECTS / id / TRANSFORM_RECORD

@@ -4,7 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..kernels.filters import Band, apply_bands, linear_matrix
+from ..kernels.bands import Band, linear_matrix
+from ..kernels.filters import apply_bands
 from .grid import Grid
 
 

@@ -6,6 +6,7 @@ import io
 import itertools
 import os
 import re
+from collections import Counter
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from datetime import timedelta
@@ -25,7 +26,7 @@ MAX_TEXT_BYTES = 2**30
 _END = "\x04"  # a last row of our own, which an open quotation swallows
 _ALIASES = {"participant_id": "subject", "subject_id": "subject", "participant": "subject"}
 _MISSING = {"", "n/a", "na", "nan", "null", "#n/a", "-", "."}
-_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.IGNORECASE | re.ASCII)
+_NUMBER = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?", re.IGNORECASE | re.ASCII)
 _COULD_BE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 
 
@@ -136,7 +137,8 @@ def read_text(path: Path) -> str:
             warn(f"{path}: not UTF-8, so it is read as Windows-1252. If accents come out wrong, save it as UTF-8.")
     if "\0" in text:
         raise InputError(f"{path}: this is not a text file. Save it as CSV or TSV, in UTF-8.")
-    return re.sub(r"\r+\n|\r", "\n", text.replace("\N{ZERO WIDTH NO-BREAK SPACE}", "").rstrip("\x1a"))
+    text = text.replace("\N{ZERO WIDTH NO-BREAK SPACE}", "").rstrip("\x1a")
+    return re.sub(r"\r(?<!\r\r)\r*\n", "\n", text).replace("\r", "\n")
 
 
 def read_table(source: TableSource, required: Collection[str]) -> Table:
@@ -237,7 +239,7 @@ def _table(path: Path, headings: list[str], rows: list[tuple[int, list[str]]], d
         for line, cells in rows
         if cells != headings and not (cells[0].startswith("#") and not any(cells[1:]))
     ]
-    repeated = [name for name in header if name and header.count(name) > 1]
+    repeated = [name for name, count in Counter(header).items() if name and count > 1]
     if repeated:
         raise InputError(f"{path}: two columns mean '{repeated[0]}'. Rename or remove one.")
     if not rows:

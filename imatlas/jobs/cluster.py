@@ -4,6 +4,7 @@ Only paths and options travel; the data go through a shared file system.
 """
 
 import contextlib
+import multiprocessing
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
@@ -11,11 +12,15 @@ from typing import Any
 
 from .. import __version__
 from ..errors import InputError, InputWarning, optional_module
+from ..io.files import PARTIAL
+from ..kernels.compile import announcement
 from ..kernels.threads import using_threads
 from ..progress import log
-from .executors import Executor
+from .executors import Executor, WorkerDiedError
+from .visibility import appears
 
 _CONNECT_SECONDS = 20
+_MOST_DEATHS = 8  # of workers that had one task
 
 
 @contextlib.contextmanager
@@ -37,26 +42,42 @@ def connected(scheduler: Any) -> Iterator[Any]:
 
 
 def cluster_executor(client: Any, folder: Path, threads: int | None) -> Executor:
-    """Each task gets `threads` threads, by default one. If a worker dies, dask gives its tasks to another."""
-    from distributed import as_completed
+    """Each task gets `threads` threads, by default one. If a worker dies, its unfinished tasks go to another."""
+    from distributed import KilledWorker, as_completed
 
     def execute(tasks: Sequence[Callable[[], None]]) -> Iterator[tuple[int, BaseException | None]]:
         if not client.nthreads():
             log.info("Waiting for a worker to join the scheduler.")
-        futures = {
-            client.submit(_on_worker, task, folder, threads or 1, __version__, pure=False): index
-            for index, task in enumerate(tasks)
-        }
+        ended, pending, deaths = as_completed(loop=client.loop), {}, [0] * len(tasks)
+
+        def submit(index: int) -> None:
+            future = client.submit(_on_worker, tasks[index], folder, threads or 1, __version__, pure=False)
+            pending[future] = index
+            ended.add(future)
+
         try:
-            for future in as_completed(futures, loop=client.loop):
+            for index in range(len(tasks)):
+                submit(index)
+            for future in ended:
                 if future.cancelled():
                     raise ConnectionError("the dask scheduler went away")
-                if isinstance(error := future.exception(), _Unfit):
+                index, error = pending.pop(future), future.exception()
+                future.release()  # while it is held, dask would compute it again if its worker died
+                if isinstance(error, _Unfit):
                     raise InputError(str(error))
-                yield futures[future], error
+                if isinstance(error, KilledWorker):
+                    # dask also counts a death against the tasks that were only waiting on that worker.
+                    deaths[index] += error.allowed_failures + 1
+                    if deaths[index] < _MOST_DEATHS:
+                        submit(index)
+                        continue
+                    error = WorkerDiedError(
+                        f"{deaths[index]} dask workers in a row died. They may need more memory, or a longer time limit"
+                    )
+                yield index, error
         finally:
             with contextlib.suppress(Exception):
-                client.cancel([future for future in futures if not future.done()])
+                client.cancel(list(pending))
 
     return execute
 
@@ -70,10 +91,25 @@ def _on_worker(task: Callable[[], None], folder: Path, threads: int, version: st
         raise _Unfit(
             f"A worker has imatlas {__version__} and this machine has {version}. Install the same version on both."
         )
-    if not folder.is_dir():
-        raise _Unfit(
-            f"{folder}: a worker cannot see this folder. Put it and the inputs on a file system that all share."
-        )
+    _wait_for(folder)
     warnings.simplefilter("ignore", InputWarning)  # they were given when the inputs were checked
-    with using_threads(threads):
-        task()
+    if multiprocessing.parent_process():
+        announcement.take()  # such workers may all write to the user's terminal
+    awaited = set()
+    while True:
+        try:
+            with using_threads(threads):
+                return task()
+        except FileNotFoundError as error:
+            path = Path(str(error.filename))
+            if path in awaited or not path.is_relative_to(folder) or PARTIAL in path.name:
+                raise
+            awaited.add(path)
+            _wait_for(path)
+
+
+def _wait_for(path: Path) -> None:
+    if not appears(path):
+        raise _Unfit(
+            f"{path}: a worker cannot see this. Put the atlas folder and the inputs on a file system that all share."
+        )

@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 
 from ..io.files import atomically, remove
+from .visibility import is_there
 
 Stage = int | str  # the number of a round, or one of these:
 INPUTS, FINAL = "inputs", "final"
@@ -32,7 +33,7 @@ class WorkFile:
     path: Path
 
     def exists(self) -> bool:
-        return self.path.exists()
+        return is_there(self.path)
 
     def _write(self, **values: Any) -> None:
         """None is left out."""

@@ -2,7 +2,6 @@
 
 import functools
 import inspect
-import logging
 import threading
 from collections.abc import Callable
 from typing import Annotated, Any, get_args
@@ -11,9 +10,8 @@ import numba
 import numpy as np
 from numba.core import event, types
 
+from ..progress import Once, log
 from .cache import kernel_cache
-
-log = logging.getLogger("imatlas")
 
 # A kernel's annotations are its one compiled signature. Kernels read through raw pointers,
 # so an array of any other type or layout must be refused, and numba then does.
@@ -37,6 +35,7 @@ OutSumVolume = Annotated[np.ndarray, types.float64[:, :, ::1]]
 _SCALARS = {int: types.int64, float: types.float32, bool: types.boolean}
 _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
 _compiling = threading.Lock()
+announcement = Once()
 
 inline: Callable[[Callable[..., Any]], Any] = numba.njit(forceinline=True, **_OPTIONS)  # type: ignore[call-overload]
 
@@ -61,20 +60,23 @@ def _compile(loop: Callable[..., None]) -> Any:
     signature = types.void(*(_SCALARS.get(kind) or get_args(kind)[1] for kind in annotations))
     compiled: Any = numba.njit(**_OPTIONS)(loop)  # type: ignore[call-overload]
     compiled._cache = kernel_cache(loop)
-    with event.install_listener("numba:compile", _Announcer()):
+    with event.install_listener("numba:compile", _Announcer(compiled)):
         compiled.compile(signature)
     compiled.disable_compile()
     return compiled
 
 
 class _Announcer(event.Listener):
+    def __init__(self, compiled: Any) -> None:
+        self._compiled = compiled
+
     def on_start(self, event: Any) -> None:
-        _announce()
+        if not announcement.take():
+            return
+        if self._compiled._cache.has_any(self._compiled.targetctx.codegen()):
+            log.info("Compiling more kernels for this machine.")
+        else:
+            log.info("Compiling kernels for this machine. This happens once and takes under a minute.")
 
     def on_end(self, event: Any) -> None:
         pass
-
-
-@functools.cache
-def _announce() -> None:
-    log.info("Compiling kernels for this machine. This happens once and takes under a minute.")

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from ..errors import InputError
 from .compile import OutOffsets, OutStack, OutTable, Stack, Table, inline, kernel
 from .interpolate import lattice, lerp, located_run, readable_in_pairs
 from .simd import RUN, halves, load6, load_run, pointer, prefetch, store, store_offsets
@@ -46,6 +47,8 @@ def _patterns(shape: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:
     cell on its axis. Then that axis's stride, with a second row to work in.
     """
     nx, ny, nz, _ = shape
+    if 3 * nx * ny * nz > np.iinfo(np.int32).max:
+        raise InputError(f"A deformation of {nx} × {ny} × {nz} voxels is too large. Crop or downsample the images.")
     length = -(-3 * nz // RUN) * RUN + RUN
     voxel, axis = np.divmod(np.arange(length), 3)
     last = np.array([nx, ny, nz])[axis] - 1

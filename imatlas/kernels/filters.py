@@ -3,44 +3,17 @@
 import functools
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
+from .bands import Band, gaussian_matrix, linear_matrix
 from .compile import Indices, Line, OutVolume, Table, Volume, kernel
 from .simd import RUN, gather_pairs, load3, load_run, pointer, store, vector, zero_run
 from .threads import split
 
+__all__ = ["Band", "apply_bands", "gaussian_matrix", "linear_matrix", "sharpened", "smooth"]
 
-class Band(NamedTuple):
-    """Output m is the sum over t of `weights[m, t]` times input `first[m] + t`."""
-
-    first: np.ndarray
-    weights: np.ndarray
-
-    @classmethod
-    def of(cls, matrix: np.ndarray) -> "Band":
-        used = matrix != 0
-        first = used.argmax(1)
-        width = int(np.where(used.any(1), matrix.shape[1] - used[:, ::-1].argmax(1) - first, 1).max())
-        first = np.minimum(first, matrix.shape[1] - width).astype(np.int64)
-        return cls(first, np.take_along_axis(matrix, first[:, None] + np.arange(width), 1).astype(np.float32))
-
-
-def linear_matrix(positions: np.ndarray, size: int) -> np.ndarray:
-    """Linear interpolation at `positions` of an axis that repeats its ends."""
-    distance = np.abs(np.clip(positions, 0, size - 1)[:, None] - np.arange(size))
-    return np.where(distance < 1 - 1e-6, 1 - distance, 0)
-
-
-def gaussian_matrix(positions: np.ndarray, size: int, sigma: float) -> np.ndarray:
-    """Gaussian-weighted means at `positions`, of an axis that repeats its ends."""
-    reach = max(math.ceil(3 * sigma), 1)
-    taps = np.rint(positions)[:, None] + np.arange(-reach, reach + 1)
-    weights = np.exp(-0.5 * ((taps - positions[:, None]) / sigma) ** 2)
-    matrix = np.zeros((len(positions), size))
-    np.add.at(matrix, (np.arange(len(positions))[:, None], np.clip(taps, 0, size - 1).astype(int)), weights)
-    return matrix / matrix.sum(1, keepdims=True)
+_EXACT_IN_FLOAT32 = 2**24
 
 
 def smooth(array: np.ndarray, sigma: float) -> np.ndarray:
@@ -70,7 +43,8 @@ def apply_bands(array: np.ndarray, bands: Sequence[Band | None], result: np.ndar
         out = result if result is not None and axis == axes[-1][0] else np.empty(shape, np.float32)
         outer, inner = math.prod(array.shape[:axis]), math.prod(array.shape[axis + 1 :])
         views, work = (array.reshape(outer, -1, inner), out.reshape(outer, -1, inner)), max(array.size, out.size) // 4
-        if inner == 1 and len(band.first) >= RUN and band.weights.shape[1] > 1:
+        in_runs = len(band.first) >= RUN and band.weights.shape[1] > 1 and array.shape[axis] <= _EXACT_IN_FLOAT32
+        if inner == 1 and in_runs:
             by_tap = band.first.astype(np.float32), np.ascontiguousarray(band.weights.T)
             split(_filter_rows, outer, *by_tap, *views, voxels=work)
         else:
@@ -119,9 +93,9 @@ def _filter_rows(start: int, stop: int, first: Line, weights: Table, array: Volu
             m = min(run, count - RUN)
             places, sums = load_run(pointer(first), m), zero_run()
             for t in range(0, width - 1, 2):
-                one, two = gather_pairs(source, row * size + t, zero_run(), 0, places)
+                one, two = gather_pairs(source, row * size + t, (places,), (1,))
                 sums = sums + one * load_run(taps, t * count + m) + two * load_run(taps, (t + 1) * count + m)
             if width % 2:
-                last = gather_pairs(source, row * size + width - 2, zero_run(), 0, places)[1]
+                last = gather_pairs(source, row * size + width - 2, (places,), (1,))[1]
                 sums = sums + last * load_run(taps, (width - 1) * count + m)
             store(target, row * count + m, sums)

@@ -12,7 +12,8 @@ _VOXELS_PER_BLOCK = 40_000
 
 def fast_length(size: int) -> int:
     """The next length that FFTW handles well without measuring."""
-    lengths = (odd << power for odd in (1, 3, 5, 7, 9, 11, 13, 15, 21, 25, 27) for power in range(2, 18))
+    powers = range(2, int(size).bit_length() + 2)
+    lengths = (odd << power for odd in (1, 3, 5, 7, 9, 11, 13, 15, 21, 25, 27) for power in powers)
     return size if size == 1 else min(length for length in lengths if length >= size)
 
 

@@ -64,19 +64,19 @@ def located_run(positions: Any, last: Any, last_cell: Any) -> Any:
 
 
 @inline
-def scalar_run_at(grid: Any, shape: Any, xs: Any, ys: Any, zs: Any) -> Any:
+def scalar_run_at(grid: Any, xs: Any, ys: Any, zs: Any) -> Any:
     """`scalar_at` for a run of points. The last axis must be longer than 1."""
     data, last, last_cell, (sx, sy, _) = grid
     i, x = located_run(xs, lane(last, 0), lane(last_cell, 0))
     j, y = located_run(ys, lane(last, 1), lane(last_cell, 1))
     k, z = located_run(zs, lane(last, 2), lane(last_cell, 2))
-    rows, length = i * shape[1] + j, shape[2]
+    cells, strides = (i, j, k), (sx, sy, 1)
     # The rows that will be read next are too scattered for the processor to foresee.
-    soon = int(lane(rows, 0)) * length + int(lane(k, 0)) + 3 * sy
+    soon = int(lane(i, 0)) * sx + (int(lane(j, 0)) + 3) * sy + int(lane(k, 0))
     prefetch(data, soon)
     prefetch(data, soon + sx)
-    a, b = gather_pairs(data, 0, rows, length, k), gather_pairs(data, sy, rows, length, k)
-    c, d = gather_pairs(data, sx, rows, length, k), gather_pairs(data, sx + sy, rows, length, k)
+    a, b = gather_pairs(data, 0, cells, strides), gather_pairs(data, sy, cells, strides)
+    c, d = gather_pairs(data, sx, cells, strides), gather_pairs(data, sx + sy, cells, strides)
     return lerp(lerp(lerp(a[0], a[1], z), lerp(b[0], b[1], z), y), lerp(lerp(c[0], c[1], z), lerp(d[0], d[1], z), y), x)
 
 

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from .bands import Band
 from .compile import Indices, OutStack, OutSums, OutTable, OutVolume, Spans, Stack, Table, Volume, inline, kernel
-from .filters import Band
 from .interpolate import (
     columns,
     lattice,
@@ -113,11 +113,11 @@ def _warp_rows(
             ks = counting_run() + k
             cells, fractions = located_run(ks * step + z, top, top - 1)
             for axis in range(3):
-                behind, ahead = gather_pairs(knots, axis * count, zero_run(), 0, cells)
+                behind, ahead = gather_pairs(knots, axis * count, (cells,), (1,))
                 store(points, axis * nz + k, lerp(behind, ahead, fractions) + ks * lane(along, axis))
         for k in range(low, high, RUN):
             xs, ys, zs = load_run(points, k), load_run(points, nz + k), load_run(points, 2 * nz + k)
-            store(target, row * nz + k, scalar_run_at(picture, image.shape, xs, ys, zs))
+            store(target, row * nz + k, scalar_run_at(picture, xs, ys, zs))
 
 
 @inline

@@ -1,6 +1,7 @@
 """Smooth a vector field by solving a tridiagonal system along each axis in turn, in two sweeps."""
 
 import functools
+import math
 from typing import Any
 
 import numpy as np
@@ -31,12 +32,14 @@ class RecursiveFilter:
 @functools.lru_cache(maxsize=64)
 def _factors(size: int, width: float) -> np.ndarray:
     """For each step of the forward sweep, then of the backward one: the shares of its own value and of the last."""
-    differences = np.diff(np.eye(size), axis=0)
-    lower = np.linalg.cholesky(np.eye(size) + width**2 * differences.T @ differences)
-    sweeps = []
-    for triangle in lower, lower.T[::-1, ::-1]:
-        own, last = np.diag(triangle), np.append(0, np.diag(triangle, -1))
-        sweeps.append(np.column_stack([1 / own, -last / own]))
+    neighbours = (np.arange(size) > 0) * 1.0 + (np.arange(size) < size - 1)
+    # Cholesky's factor of the tridiagonal matrix has two diagonals.
+    diagonal, below = 1 + width**2 * neighbours, np.zeros(size + 1)
+    for n in range(size):
+        diagonal[n] = math.sqrt(diagonal[n] - below[n] ** 2)
+        below[n + 1] = -(width**2) / diagonal[n] if n < size - 1 else 0
+    both_ways = (diagonal, below[:-1]), (diagonal[::-1], below[:0:-1])
+    sweeps = [np.column_stack([1 / own, -last / own]) for own, last in both_ways]
     return np.concatenate(sweeps).astype(np.float32)
 
 

@@ -215,18 +215,23 @@ def halves(typing: Any, six: Any) -> Any:
 
 
 @intrinsic
-def gather_pairs(typing: Any, data: Any, base: Any, rows: Any, length: Any, columns: Any) -> Any:
-    """For runs of whole numbers: the run of `data[base + row * length + column]`, and that of the elements after
-    them.
+def gather_pairs(typing: Any, data: Any, base: Any, cells: Any, strides: Any) -> Any:
+    """The run of `data[base + Σ cell * stride]`, and that of the elements after them.
+
+    For each axis, `cells` has a run of whole numbers and `strides` an integer. The sum is of integers, below 2³².
     """
     result = types.UniTuple(Lanes(RUN), 2)
+    axes = len(cells)
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        data, base, rows, length, columns = values
+        data, base, cells, strides = values
         integers, pair = ir.VectorType(_INT, RUN), ir.DoubleType()
-        lengths = builder.insert_element(ir.Constant(integers, None), builder.trunc(length, _INT), _INT(0))
-        offsets = builder.mul(builder.fptosi(rows, integers), _picked(builder, lengths, lengths, [0] * RUN))
-        offsets, start = builder.add(offsets, builder.fptosi(columns, integers)), builder.gep(data, [base])
+        offsets, start = ir.Constant(integers, None), builder.gep(data, [base])
+        for axis in range(axes):
+            cell = builder.fptosi(builder.extract_value(cells, axis), integers)
+            stride = builder.trunc(builder.extract_value(strides, axis), _INT)
+            first = builder.insert_element(ir.Constant(integers, None), stride, _INT(0))
+            offsets = builder.add(offsets, builder.mul(cell, _picked(builder, first, first, [0] * RUN)))
         loaded = []
         # This order lets x86 separate the pairs without crossing its 128-bit halves.
         for members in (0, 1, 4, 5), (2, 3, 6, 7):
@@ -241,4 +246,4 @@ def gather_pairs(typing: Any, data: Any, base: Any, rows: Any, length: Any, colu
         ]
         return context.make_tuple(builder, result, parts)
 
-    return result(data, types.intp, rows, types.intp, columns), generate
+    return result(data, types.intp, cells, types.UniTuple(types.intp, axes)), generate

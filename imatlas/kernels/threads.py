@@ -19,6 +19,8 @@ from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import Any
 
+from ..limits import available_cores
+
 _VOXELS_WORTH_A_TASK = 20_000
 
 
@@ -100,10 +102,6 @@ class _Team:
 
 _team: ContextVar[_Team | None] = ContextVar("team", default=None)
 _batch: ContextVar[_Batch | None] = ContextVar("batch", default=None)
-
-
-def available_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def thread_count() -> int:

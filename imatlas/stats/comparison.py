@@ -52,7 +52,8 @@ def compare_subjects(
         tests = permutation_tests((block for _, block in maps.blocks()), design, options.permutations, options.seed)
     t, p_fwe = Image(np.zeros(atlas.grid.shape, np.float32), atlas.grid), np.ones(atlas.grid.shape, np.float32)
     t.values[inside], p_fwe[inside] = tests.t, tests.p_fwe
-    scores = subject_scores(atlas)[[atlas.ids.index(id) for id in ids]]
+    rows = {id: row for row, id in enumerate(atlas.ids)}
+    scores = subject_scores(atlas)[[rows[id] for id in ids]]
     modes, joint = _score_tests(scores, design, options)
     return Comparison(inside, t, p_fwe, float(tests.p_fwe.min()), clusters(t, p_fwe), modes, joint)
 

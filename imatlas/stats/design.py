@@ -108,8 +108,9 @@ def atlas_ids(table: Table, atlas: AnyAtlas) -> list[str]:
             f"The atlas's ids look like {atlas.ids[0]!r} and are listed in subjects.tsv. Correct or remove those rows."
         )
     ids = [known[name] for name in names]
+    first_rows: dict[str, int] = {}
     for row, id in enumerate(ids):
-        if id in ids[:row]:
+        if first_rows.setdefault(id, row) != row:
             raise table.error(row, f"subject '{id}' is repeated. Give each subject one row.")
     if absent := sorted(set(atlas.ids) - set(ids)):
         warn(

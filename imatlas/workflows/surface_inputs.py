@@ -3,6 +3,7 @@
 import functools
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 import numpy as np
 
@@ -38,8 +39,15 @@ class SurfaceInputs:
         return read_patch(mesh, annotation, self.regions)
 
     def patch(self, row: int) -> Patch:
-        own = self.table.paths("annotation")[row] if "annotation" in self.table else None
-        return self.cut(required_paths(self.table, "mesh")[row], own or self.annotation)
+        return self.cut(self._meshes[row], self._annotations[row] or self.annotation)
+
+    @functools.cached_property
+    def _meshes(self) -> list[Path]:
+        return required_paths(self.table, "mesh")
+
+    @functools.cached_property
+    def _annotations(self) -> list[Path | None]:
+        return self.table.paths("annotation") if "annotation" in self.table else [None] * len(self.table.lines)
 
     def subjects(self, rows: Sequence[int], common: Patch, k: int, *, deform: bool) -> list[SubjectSurface]:
         """Every file is read before any surface is matched."""

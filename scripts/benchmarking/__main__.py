@@ -6,6 +6,7 @@ from pathlib import Path
 
 from . import comparisons, consistency, curves, hard_cases, kernels, release, scaling, surfaces
 from .bench import Bench
+from .growth import growth
 from .statistics import statistics
 from .tables import hardware, markdown, plot_pairs
 from .verdicts import verdicts
@@ -30,6 +31,7 @@ PARTS = {
     "threads": scaling.threads,
     "voxels": scaling.voxels,
     "subjects": scaling.subjects,
+    "growth": growth,
     "statistics": statistics,
     "curves": curves.curves,
     "surfaces": surfaces.surfaces,

@@ -28,7 +28,7 @@ def curves(bench: Bench) -> list[Row]:
         means = {name: float(np.mean([run[name] for run in runs])) for name in ("seconds", "fitted", "left_out")}
         dense = [bench.output / "curves" / f"dense-{path.name}" for path in files[:2]]
         for source, path in zip(files, dense, strict=False):
-            write_csv(path, Curves.of((label, _subdivided(points, 10)) for label, points in read_csv(source).pieces()))
+            write_csv(path, Curves.of((label, subdivided(points, 10)) for label, points in read_csv(source).pieces()))
         plain, tenfold = (
             match(pair[0], pair[1], bench.output / "curves" / "growth")["seconds"] for pair in (files, dense)
         )
@@ -69,6 +69,6 @@ def held_out_ratios(
     return {**row, **ratios, "folds": folds(folder / "out", sitk.ReadImage(str(folder / "out" / "warp.nii.gz")))}
 
 
-def _subdivided(points: np.ndarray, parts: int) -> np.ndarray:
+def subdivided(points: np.ndarray, parts: int) -> np.ndarray:
     stops = np.linspace(0, len(points) - 1, len(points) * parts)
     return np.column_stack([np.interp(stops, np.arange(len(points)), axis) for axis in points.T])

@@ -12,7 +12,8 @@ from ...registration.scan import Scan
 
 _TRACE = 1e-4  # the weight of an unknown voxel: it decides only where no subject is known
 _RINGING = 0.005  # cubic interpolation leaves ripples this small in the background
-_BLOCK_BYTES = 2**27
+_SLAB = 2**15  # voxels. Were it to shrink with the cohort, the files opened would grow with its square
+_VALUES_AT_ONCE = 2**18
 
 
 def average(
@@ -46,22 +47,31 @@ def _mean(stacks: Sequence[Path]) -> np.ndarray:
 
 
 def _robust_mean(stacks: Sequence[Path]) -> np.ndarray:
-    """Tukey's biweight about the weighted median, a block of voxels at a time."""
-    shape = np.load(stacks[0], mmap_mode="r").shape
-    result = np.empty(shape, np.float32).reshape(shape[0], -1)
-    step = max(_BLOCK_BYTES // (32 * shape[0] * len(stacks)), 1)
-    for start in range(0, result.shape[1], step):
-        part = slice(start, start + step)
-        parts = (np.load(path, mmap_mode="r").reshape(shape[0], -1)[:, part] for path in stacks)
-        block = np.stack([np.array(values, np.float32) for values in parts], -1)
-        known = block[-1] + _TRACE
-        for index, values in enumerate(block[:-1]):
-            deviations = np.abs(values - _weighted_median(values, known))
-            limit = 7 * _weighted_median(deviations, known) + 0.02
-            weights = known * np.square(1 - np.square(np.minimum(deviations / limit, 1)))
-            result[index, part] = (values * weights).sum(1) / weights.sum(1)
-        result[-1, part] = block[-1].mean(1)
-    return result.reshape(shape)
+    """A slab of voxels at a time."""
+    first = np.load(stacks[0], mmap_mode="r")
+    result = np.empty(first.shape, np.float32).reshape(len(first), -1)
+    slabs = np.empty((len(stacks), len(first), min(_SLAB, result.shape[1])), first.dtype)
+    step = max(_VALUES_AT_ONCE // len(stacks), 1)
+    for start in range(0, result.shape[1], _SLAB):
+        out = result[:, start : start + _SLAB]
+        filled = slabs[:, :, : out.shape[1]]
+        for slab, path in zip(filled, stacks, strict=True):
+            slab[:] = np.load(path, mmap_mode="r").reshape(len(first), -1)[:, start : start + _SLAB]
+        for at in range(0, out.shape[1], step):
+            block = np.ascontiguousarray(np.moveaxis(filled[:, :, at : at + step], 0, -1), np.float32)
+            out[:, at : at + step] = _biweight(block)
+    return result.reshape(first.shape)
+
+
+def _biweight(block: np.ndarray) -> list[np.ndarray]:
+    """Tukey's, about the weighted median, and last the mean weight. `block` is (channels + 1, voxels, subjects)."""
+    known, means = block[-1] + _TRACE, []
+    for values in block[:-1]:
+        deviations = np.abs(values - _weighted_median(values, known))
+        limit = 7 * _weighted_median(deviations, known) + 0.02
+        weights = known * np.square(1 - np.square(np.minimum(deviations / limit, 1)))
+        means.append((values * weights).sum(1) / weights.sum(1))
+    return [*means, block[-1].mean(1)]
 
 
 def _weighted_median(values: np.ndarray, weights: np.ndarray) -> np.ndarray:

@@ -11,11 +11,13 @@ from ...cohort.inspection import Inspection
 from ...errors import InputError
 from ...geometry import Grid
 from ...io.images import ImageSource, read_labels
+from ...jobs.runner import BySubject
 from ...jobs.workspace import Mark
 from ...progress import counting, log
-from ...store.atlas_folder import ImageAtlas, StoredAtlas, template_space
+from ...store.atlas_folder import SUBJECTS, ImageAtlas, StoredAtlas, template_space
 from ...store.atlas_record import AtlasState, ImageAtlasRecord, ImageOptions, Member
 from ...store.labels import write_label_atlas
+from ...store.transform_folder import StoredTransform
 from ..claims import earlier_state, first_missing
 from . import steps
 from .claim import check_members, check_options, gains_labels, is_first_command, prepare_to_build
@@ -124,12 +126,17 @@ class ImageBuilder:
         return StoredAtlas(self.folder, built) if isinstance(built, ImageAtlasRecord) else None
 
     def _seeded_from(self, atlas: ImageAtlas) -> Template:
-        self.runner.each("Reading the finished atlas", _seed, self.workspace.seeded, atlas)
+        places = BySubject(dict.fromkeys(self.runner.ids) | {id: atlas.folder / SUBJECTS / id for id in atlas.ids})
+
+        def pose(id: str) -> Path | None:
+            return places[id] and self.workspace.pose(0, id).path
+
+        self.runner.each("Reading the finished atlas", _seed, self.workspace.seeded, places, also_writes=pose)
         return Template(atlas.scan(), atlas.record.mirror, atlas.record.rounds)
 
 
-def _seed(job: Job, subject: Subject, out: Mark, atlas: ImageAtlas) -> None:
-    if subject.id in atlas.ids:
-        stored = atlas.subject(subject.id)
+def _seed(job: Job, subject: Subject, out: Mark, transform: Path | None) -> None:
+    if transform:
+        stored = StoredTransform.open(transform)
         job.workspace.pose(0, subject.id).write(Pose(stored.affine(), stored.velocity()))
     out.set()

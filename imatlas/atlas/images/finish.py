@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +15,7 @@ from ...geometry.grid import nearest_orthogonal, turn_degrees
 from ...geometry.hull import Hull
 from ...io.images import read_image, read_labels, read_mask, source_name
 from ...io.tables import write_table
+from ...jobs.runner import BySubject
 from ...options import FIRST_ENERGY
 from ...registration.domain import Domain
 from ...registration.pair import warped
@@ -26,6 +28,7 @@ from ...store.atlas_record import ImageAtlasRecord, ImageOptions, ImageRound, Im
 from ...store.labels import write_label_atlas
 from ...store.spaces import Space
 from ...store.transform_folder import Finding
+from ..claims import transform_record
 from ..outliers import outlier_reasons, subject_row
 from .plan import CONVERGED
 from .space import shared_grid
@@ -42,7 +45,6 @@ class _Cohort:
     template: Space
     domain: Domain
     share: float
-    turns: dict[str, np.ndarray]
 
 
 @dataclass(frozen=True)
@@ -74,12 +76,16 @@ def finish(
     if job.workspace.linear_average().exists():
         write_channel(folder / LINEAR_AVERAGE, job.workspace.linear_average().scan(), 0, grid)
 
-    cohort = _cohort(runner, folder, number, scan, grid)
-    files = runner.each("Writing the transforms", _write_subject, job.workspace.outcome, cohort)
+    affines = [job.workspace.pose(number, id).affine() for id in runner.ids]
+    cohort = _cohort(runner, folder, number, scan, grid, affines)
+    turns, record = BySubject(zip(runner.ids, _turns(affines), strict=True)), partial(transform_record, folder)
+    files = runner.each(
+        "Writing the transforms", _write_subject, job.workspace.outcome, cohort, turns, also_writes=record
+    )
     if labelled := [file for file, subject in zip(files, runner.subjects, strict=True) if subject.labels is not None]:
         write_label_atlas(folder, (file.labels() for file in labelled), grid)
 
-    outcomes = _outcomes(runner, files, cohort)
+    outcomes = _outcomes(runner, files, cohort, turns)
     write_table(folder / SUBJECT_TABLE, [outcome.row() for outcome in outcomes])
     return ImageAtlasRecord(
         options=ImageOptions(job.tuning, job.averaging),
@@ -100,15 +106,15 @@ def _template_grid(template: Template, shared: Grid | None) -> Grid:
     return template.scan.grid.stored()
 
 
-def _cohort(runner: ImageRunner, folder: Path, number: int, template: Scan, grid: Grid) -> _Cohort:
+def _cohort(
+    runner: ImageRunner, folder: Path, number: int, template: Scan, grid: Grid, affines: list[np.ndarray]
+) -> _Cohort:
     poses = [runner.job.workspace.pose(number, id) for id in runner.ids]
-    affines = [pose.affine() for pose in poses]
     hull = None if runner.job.tuning.energy == FIRST_ENERGY else _hull(runner, template, affines)
     averaged = sum(pose.relation().contrast != "other" for pose in poses)
     share = 1 / averaged if averaged > 1 else 0
-    turns = dict(zip(runner.ids, _turns(affines), strict=True))
     space = template_space(folder, grid)
-    return _Cohort(number, folder, space, Domain(template.grid, hull), share, turns)
+    return _Cohort(number, folder, space, Domain(template.grid, hull), share)
 
 
 def _hull(runner: ImageRunner, template: Scan, affines: list[np.ndarray]) -> Hull:
@@ -129,7 +135,7 @@ def _turns(affines: list[np.ndarray]) -> np.ndarray:
     return np.asarray((turns * usual.inv()).as_matrix())
 
 
-def _write_subject(job: Job, subject: Subject, out: OutcomeFile, cohort: _Cohort) -> None:
+def _write_subject(job: Job, subject: Subject, out: OutcomeFile, cohort: _Cohort, turn: np.ndarray) -> None:
     template = job.workspace.template(cohort.last_round).template()
     pose = job.workspace.pose(cohort.last_round, subject.id).pose()
     scan = job.workspace.subject(subject.id).scan()
@@ -144,7 +150,7 @@ def _write_subject(job: Job, subject: Subject, out: OutcomeFile, cohort: _Cohort
     mask = None if subject.mask is None else read_mask(subject.mask).on(image.grid, "nearest")
     verdict = verdict.after(mask_doubts(image, mask, source_name(source)))
     if not verdict.doubts:
-        verdict = replace(verdict, notes=turn_notes(cohort.turns[subject.id]))
+        verdict = replace(verdict, notes=turn_notes(turn))
     figures = quality(transform, template.scan, scan, relation, verdict.agreement)
 
     spaces = cohort.template, Space.of_image(source, image)
@@ -154,7 +160,7 @@ def _write_subject(job: Job, subject: Subject, out: OutcomeFile, cohort: _Cohort
     out.write(figures, verdict.doubts, labels.values if labels else None)
 
 
-def _outcomes(runner: ImageRunner, files: Sequence[OutcomeFile], cohort: _Cohort) -> list[_Outcome]:
+def _outcomes(runner: ImageRunner, files: Sequence[OutcomeFile], cohort: _Cohort, turns: BySubject) -> list[_Outcome]:
     qualities, outcomes = [file.quality() for file in files], []
     for subject, file, figures, reason in zip(
         runner.subjects, files, qualities, outlier_reasons(qualities), strict=True
@@ -162,7 +168,7 @@ def _outcomes(runner: ImageRunner, files: Sequence[OutcomeFile], cohort: _Cohort
         doubts = file.doubts()
         relation = runner.job.workspace.pose(cohort.last_round, subject.id).relation()
         reason = reason or ("doubtful match" if doubts else "")
-        outcomes.append(_Outcome(subject, figures, doubts, relation, cohort.turns[subject.id], reason))
+        outcomes.append(_Outcome(subject, figures, doubts, relation, turns[subject.id], reason))
     return outcomes
 
 

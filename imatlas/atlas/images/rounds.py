@@ -1,5 +1,6 @@
 """The template's rounds: register, find the centre, move it to the identity, average."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
@@ -51,7 +52,8 @@ def _round(runner: ImageRunner, number: int, due: Round, template: Template, gri
     centre = work.centre(number).centre()
 
     finest = due.levels[-1].shrink == 1 if due.levels else runner.job.tuning.linear_only
-    poses = runner.each(f"Round {number}, averaging", steps.resample, partial(work.pose, number), number, finest)
+    title, out = f"Round {number}, averaging", partial(work.pose, number)
+    poses = runner.each(title, steps.resample, out, number, finest, also_writes=lambda id: work.stack(number, id).path)
     scan = _mean_scan(runner, number, poses, centre.box, template.mirror)
 
     recentring = centre.pose.velocity.rms() if centre.pose.velocity else 0.0
@@ -60,8 +62,9 @@ def _round(runner: ImageRunner, number: int, due: Round, template: Template, gri
 
 
 def _matches(runner: ImageRunner, number: int, due: Round) -> list[PoseFile]:
-    title = f"Round {number}, {stage_in_words(due.stage)}"
-    return runner.each(title, steps.match, partial(runner.job.workspace.match, number), number, due)
+    title, work = f"Round {number}, {stage_in_words(due.stage)}", runner.job.workspace
+    last_pose = partial(work.pose, number - 1)
+    return runner.each(title, steps.match, partial(work.match, number), number, due, may_read=last_pose)
 
 
 def _mean_scan(runner: ImageRunner, number: int, poses: list[PoseFile], box: Grid, mirror: np.ndarray | None) -> Scan:
@@ -84,7 +87,8 @@ def _typical_start(runner: ImageRunner, template: Template) -> Template:
         return template
     relations = [match.relation() for match in _matches(runner, 1, Round())]
     kinds = [(relation.contrast == "other", relation.part) for relation in relations]
-    commonest = max(kinds, key=lambda kind: (kinds.count(kind), not any(kind)))
+    counts = Counter(kinds)
+    commonest = max(counts, key=lambda kind: (counts[kind], not any(kind)))
     if not any(commonest):
         return template
     alike = [subject for subject, kind in zip(runner.subjects, kinds, strict=True) if kind == commonest]

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +16,7 @@ from ...io.files import remove
 from ...io.images import write_image
 from ...io.shapes import write_shape
 from ...io.tables import write_table
+from ...jobs.runner import BySubject
 from ...progress import log
 from ...registration.domain import Domain
 from ...registration.quality import Quality
@@ -24,7 +25,7 @@ from ...store.atlas_folder import SUBJECT_TABLE, SUBJECTS, TEMPLATE
 from ...store.atlas_record import AtlasState, Member, ShapeAtlasRecord, ShapeOptions, ShapeSummary
 from ...store.shape_match import SHAPE_ENDINGS, shape_file
 from ...store.spaces import Space
-from ..claims import earlier_state, first_missing
+from ..claims import earlier_state, first_missing, transform_record
 from ..outliers import POOR_MATCH, far_above, subject_row
 from . import steps
 from .rounds import run_rounds
@@ -87,8 +88,11 @@ class ShapeBuilder:
 
         controls = control_points(template, deformation_width(self.options.curves))
         space = Space.of_shape(file, template, grid)
-        cohort = steps.Cohort(self._last_round, self.folder, space, self._domain, controls, self.cohort.files)
-        outcomes = self.runner.each("Matching the template", steps.write_subject, self.workspace.outcome, cohort)
+        cohort = steps.Cohort(self._last_round, self.folder, space, self._domain, controls)
+        sources, record = BySubject(self.cohort.files), partial(transform_record, self.folder)
+        outcomes = self.runner.each(
+            "Matching the template", steps.write_subject, self.workspace.outcome, cohort, sources, also_writes=record
+        )
         return ShapeAtlasRecord(
             options=self.options,
             subjects=self._members,

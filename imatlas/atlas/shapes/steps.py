@@ -30,7 +30,6 @@ class Cohort:
     template: Space
     domain: Domain
     controls: np.ndarray
-    files: dict[str, Path | None]
 
 
 def match(job: Job, subject: Member, out: MatchFile, number: int) -> None:
@@ -46,14 +45,14 @@ def align(job: Job, subject: Member, out: AlignmentFile, last_round: int) -> Non
     out.write(ShapePair.by_label(template, shape, _NAMES, job.tuning))
 
 
-def write_subject(job: Job, subject: Member, out: OutcomeFile, cohort: Cohort) -> None:
+def write_subject(job: Job, subject: Member, out: OutcomeFile, cohort: Cohort, source: Path | None) -> None:
     template, shape = job.workspace.template(cohort.last_round).shape(), job.workspace.subject(subject.id).shape()
     fixed, _, metric = paired(template, shape, _NAMES, job.tuning.metric)
     alignment = job.workspace.alignment(subject.id)
     pair = ShapePair(fixed, alignment.shape(), alignment.affine(), replace(job.tuning, metric=metric))
     found = match_shapes(pair, cohort.domain, cohort.controls)
 
-    spaces = cohort.template, Space.of_shape(cohort.files[subject.id], shape, found.transform.moving)
+    spaces = cohort.template, Space.of_shape(source, shape, found.transform.moving)
     folder = cohort.folder / SUBJECTS / subject.id
     with replacing_folder(folder, RECORD) as staging:
         write_shape_match(staging, folder, found, found.in_fixed_space(shape), spaces, pair.tuning)
