@@ -15,6 +15,7 @@ from ..commands import COMMANDS, GROUPS
 from ..errors import DoubtfulResultError, InputError, SubjectError
 from ..jobs.forking import allow_forking
 from .parameters import callback
+from .streams import end_stdout, spell_what_cannot_be_encoded
 
 
 def application(typed: Collection[str] | None = None) -> typer.Typer:
@@ -50,6 +51,7 @@ def _overview(
 
 def main() -> None:
     """Exits with 2 on bad input, 1 when the work fails, 3 on a doubtful result under --strict, and 130 on Ctrl-C."""
+    spell_what_cannot_be_encoded()
     warnings.showwarning = _show_warning
     # imatlas has its own threads, and BLAS's would spin beside them.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -70,6 +72,7 @@ def main() -> None:
     except SystemExit as stop:
         if stop.code == 130:
             _stop("Stopped. Run the same command again to carry on; finished work is kept.", 130)
+        end_stdout()
         gc.freeze()  # the system frees memory faster than a last collection does
         raise
 

@@ -7,11 +7,13 @@ import sys
 from typing import Any
 
 from ..errors import DoubtfulResultError
+from .streams import stdout_diverted
 
 
 def run(workflow: str, arguments: dict[str, Any], *, as_json: bool) -> None:
     try:
-        result = _loaded(workflow)(**arguments)
+        with stdout_diverted():
+            result = _loaded(workflow)(**arguments)
     except DoubtfulResultError as error:
         _print(error.result, workflow, arguments, as_json)
         raise

@@ -8,9 +8,11 @@ from pathlib import Path
 
 from ..errors import InputError
 from ..io.images import IMAGE_ENDINGS
+from ..io.placeholders import is_annexed
 from ..io.tables import Table, is_missing
 
 _UNSAFE = re.compile(r'[\x00-\x1f\x7f/\\<>:"|?*]|^[.=+\-@\' ]+|[. ]+$')
+_DEVICE = re.compile(r"^(CON|PRN|AUX|NUL|CONIN\$|CONOUT\$|(COM|LPT)[0-9¹²³])(?= *(\.|$))", re.IGNORECASE)
 _LONGEST_ID = 120  # bytes
 
 
@@ -28,8 +30,9 @@ def safe_ids(names: Sequence[str]) -> list[str]:
 
 
 def _cleaned(name: str) -> str:
-    encoded = _UNSAFE.sub("_", name).encode(errors="replace")
-    return encoded[:_LONGEST_ID].decode(errors="ignore") or "_"
+    """Windows takes some names for devices, whatever their ending, and drops a last dot or space."""
+    encoded = _DEVICE.sub(r"\1_", _UNSAFE.sub("_", name)).encode(errors="replace")
+    return _UNSAFE.sub("_", encoded[:_LONGEST_ID].decode(errors="ignore")) or "_"
 
 
 def file_stem(path: Path) -> str:
@@ -40,7 +43,7 @@ def file_stem(path: Path) -> str:
 
 def names_of_files(paths: Sequence[Path]) -> list[str]:
     """File names without endings, with parent folders added where names clash."""
-    for path, count in Counter(path.resolve() for path in paths).items():
+    for path, count in Counter(map(_identity, paths)).items():
         if count > 1:
             raise InputError(f"{path}: given {count} times. List each subject once.")
     parts = [(*path.absolute().parts[1:-1], file_stem(path)) for path in paths]
@@ -53,6 +56,11 @@ def names_of_files(paths: Sequence[Path]) -> list[str]:
             return names
         for k in clashing:
             depths[k] += 1
+
+
+def _identity(path: Path) -> Path:
+    """git-annex links equal files, such as the headers of a cohort's pairs, to one place."""
+    return path.parent.resolve() / path.name if is_annexed(path) else path.resolve()
 
 
 def table_names(table: Table, file_column: str) -> list[str]:

@@ -8,6 +8,7 @@ from ..curves.pairing import kind_of, usable
 from ..errors import InputError
 from ..geometry import Shape
 from ..geometry.shape import centre_and_radius
+from ..io.folders import without_companions
 from ..io.images import is_path
 from ..io.shapes import ShapeSource, read_shape, shape_files, shape_name
 from ..io.subject import MAX_EXTENT_RATIO
@@ -47,7 +48,7 @@ def read_shape_cohort(inputs: Sequence[ShapeSource], metric: ShapeMetric) -> Sha
         sources, names = _from_table(only)
     else:
         sources, names = _from_files(
-            shape_files(Path(str(only))) if is_path(only) and Path(str(only)).is_dir() else inputs
+            shape_files(Path(str(only))) if is_path(only) and Path(str(only)).is_dir() else without_companions(inputs)
         )
     if len(sources) < 2:
         raise InputError(f"At least two shapes are needed, and {len(sources)} was given. Add more files.")

@@ -12,6 +12,7 @@ from typing import Any
 from .. import __version__
 from ..errors import InputError
 from ..options import PathLike
+from .placeholders import is_apple_double, why_absent
 
 FORMAT_VERSION = 1
 REPORT = "report.html"
@@ -23,10 +24,14 @@ def existing_file(path: PathLike) -> Path:
     file = Path(path)
     if file.is_dir():
         raise InputError(f"{file}: this is a folder. Give a file.")
+    if file.is_file() and not os.access(file, os.R_OK):
+        raise InputError(f"{file}: permission denied. Make the file readable.")
+    if cause := why_absent(file):
+        raise InputError(f"{file}: this is {cause}")
     if not file.is_file():
         raise InputError(f"{file}: no such file. Check the path.")
-    if not os.access(file, os.R_OK):
-        raise InputError(f"{file}: permission denied. Make the file readable.")
+    if is_apple_double(file):
+        raise InputError(f"{file}: this holds only macOS's notes on a file. Give {file.name[2:]} itself.")
     if not file.stat().st_size:
         raise InputError(f"{file}: the file is empty. Copy or convert it again.")
     return file
@@ -151,7 +156,7 @@ def was_written(file: Path) -> bool:
 def _listed(folder: Path) -> list[str]:
     listing = folder / _LISTING
     with reading(listing, "a list of files", "Delete it."):
-        return list(json.loads(listing.read_text())) if listing.exists() else []
+        return list(json.loads(listing.read_text(encoding="utf-8"))) if listing.exists() else []
 
 
 def remove(path: Path) -> None:

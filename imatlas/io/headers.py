@@ -13,6 +13,9 @@ from ..geometry.grid import affine_of
 RAS_TO_LPS = np.diag([-1.0, -1.0, 1.0, 1.0])
 MAX_VOXELS = 2**31
 _MILLIMETRES = {1: 1000.0, 3: 0.001}  # NIfTI's codes for metres and microns
+_QUATERNION = "quatern_b", "quatern_c", "quatern_d"
+_ROUNDED_QUATERNION = 1.01  # the greatest length that rounding can explain
+_NOT_IN_ITK = "so they will read this file differently, and transforms made from it will not work on it there."
 
 
 def nibabel_affine(image: Any, name: str) -> np.ndarray:
@@ -20,8 +23,12 @@ def nibabel_affine(image: Any, name: str) -> np.ndarray:
     header = image.header
     if not isinstance(header, nib.Nifti1Header):
         if isinstance(header, nib.AnalyzeHeader):
-            warn(f"{name}: Analyze files store no orientation; LAS is assumed. Check left and right.")
+            warn(
+                f"{name}: Analyze files store no orientation; LAS is assumed. Check left and right. "
+                f"ITK tools assume another place, {_NOT_IN_ITK} For those, convert it to NIfTI first."
+            )
         return np.array(image.affine, float)
+    header = with_unit_quaternion(header, math.inf)
     unit = _MILLIMETRES.get(int(header["xyzt_units"]) & 7, 1.0)
     sform_code, qform_code = int(header["sform_code"]), int(header["qform_code"])
     axes = min(len(image.shape), 3)
@@ -32,16 +39,31 @@ def nibabel_affine(image: Any, name: str) -> np.ndarray:
         affine = RAS_TO_LPS @ affine_of(np.diag([*header.get_zooms()[:axes], *(1,) * (3 - axes)]))
     spacing = np.linalg.norm(affine[:3, :axes], axis=0)
     if sform_code and not np.allclose(spacing, header.get_zooms()[:axes], rtol=1e-2, atol=0):
-        warn(f"{name}: pixdim disagrees with the sform. The sform's voxel size, {_sizes(spacing * unit)} mm, is used.")
+        warn(
+            f"{name}: pixdim disagrees with the sform. The sform's voxel size, {_sizes(spacing * unit)} mm, is used. "
+            f"ITK tools take pixdim, {_NOT_IN_ITK}"
+        )
     if sform_code and qform_code and np.isfinite(affine).all():
         corners = Grid((*image.shape, 1, 1)[:3], np.eye(4)).corners
         difference = (affine - header.get_qform())[:3]
         gap = np.linalg.norm(corners @ difference[:, :3].T + difference[:, 3], axis=1).max()
         if gap > 0.1 * spacing.min():
-            itk = " ITK tools take the qform here, and will read this file differently." if sform_code > 1 else ""
+            itk_takes_qform = sform_code > 1 or not Grid((1, 1, 1), affine).is_orthogonal
+            itk = f" ITK tools take the qform here, {_NOT_IN_ITK}" if itk_takes_qform else ""
             warn(f"{name}: the sform and qform disagree by up to {gap * unit:.3g} mm. The sform is used.{itk}")
     affine[:3] *= unit
     return affine
+
+
+def with_unit_quaternion(header: Any, longest: float = _ROUNDED_QUATERNION) -> Any:
+    """A NIfTI header whose quaternion, if it was too long, is shortened as the NIfTI library does it."""
+    length = math.hypot(*(float(header[part]) for part in _QUATERNION))
+    if not 1 < length <= longest:
+        return header
+    mended = header.copy()
+    for part in _QUATERNION:
+        mended[part] = float(header[part]) / length
+    return mended
 
 
 def itk_affine(header: Any) -> np.ndarray:

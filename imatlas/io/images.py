@@ -13,14 +13,15 @@ from isal import igzip
 from ..errors import InputError, warn
 from ..geometry import Grid, Image
 from ..geometry.image import is_known
-from .files import atomically, existing_file, reading
-from .headers import checked_grid, itk_affine, nibabel_affine
+from . import itk_images
+from .files import atomically, reading
+from .headers import checked_grid, nibabel_affine
+from .itk_images import ItkImage
+from .nibabel_images import load_image, load_voxels, time_step
 
 ImageSource = Any  # a path, a nibabel image or a SimpleITK image
 
-_ITK_ENDINGS = (".nrrd", ".nhdr", ".mha", ".mhd")
-IMAGE_ENDINGS = (".nii.gz", ".nii", ".hdr.gz", ".img.gz", ".hdr", ".img", ".mgz", ".mgh", *_ITK_ENDINGS)
-_GREATEST_DEFLATE_RATIO = 1100
+IMAGE_ENDINGS = (".nii.gz", ".nii", ".hdr.gz", ".img.gz", ".hdr", ".img", ".mgz", ".mgh", *itk_images.ENDINGS)
 
 
 def is_path(source: object) -> bool:
@@ -96,7 +97,7 @@ def read_labels(source: ImageSource, *, series: bool = False) -> Image:
     image = read_image(source, series=series)
     values = image.values
     if values.dtype.kind == "f":
-        values = np.where(np.isfinite(values), values, 0)
+        values = np.where(is_known(values), values, 0)
         if np.abs(values - np.rint(values)).max() > 1e-3:
             raise InputError(f"{source_name(source)}: the values are not whole numbers, so this is not a label map.")
         values = np.rint(values)
@@ -153,82 +154,45 @@ def is_itk_field(source: ImageSource) -> bool:
     """Whether its vectors are ITK's, and so in LPS."""
     name = source_name(source)
     with _reading(name):
-        if is_path(source) and name.lower().endswith(_ITK_ENDINGS):
+        if is_path(source) and name.lower().endswith(itk_images.ENDINGS):
             return True
-        image: Any = nib.load(existing_file(source)) if is_path(source) else source
+        image: Any = load_image(Path(source)) if is_path(source) else source
     if isinstance(image, nib.Nifti1Pair):
         return image.ndim == 5 and image.header.get_intent()[0] == "vector"
     return hasattr(image, "GetPixelID") and image.GetNumberOfComponentsPerPixel() > 1
 
 
 def seconds_between_volumes(source: ImageSource) -> float | None:
-    """The repetition time of a NIfTI series."""
-    if is_path(source) and str(source).lower().endswith((".nii", ".nii.gz")):
-        source = nib.load(source)
-    if not isinstance(source, nib.Nifti1Pair) or source.ndim != 4:
-        return None
-    return float(source.header["pixdim"][4]) * {"msec": 1e-3, "usec": 1e-6}.get(source.header.get_xyzt_units()[1], 1)
+    """The repetition time of a series, if its header has one."""
+    name = source_name(source)
+    with _reading(name):
+        image = _loaded(source, name)
+        seconds = image.time_step() if isinstance(image, ItkImage) else time_step(image)
+    return seconds if seconds is not None and 0 < seconds < math.inf else None
 
 
 def _reading(name: str) -> contextlib.AbstractContextManager[None]:
     return reading(name, "an image", "Give a whole NIfTI, MGZ, NRRD or MetaImage file.")
 
 
-def _opened(source: ImageSource, name: str) -> tuple[Grid, tuple[int, ...], Any]:
-    """The grid, the stored shape, and a function that loads the voxels."""
+def _loaded(source: ImageSource, name: str) -> Any:
+    """An `ItkImage` or a nibabel image."""
     if is_path(source):
-        path = existing_file(source)
-        if path.name.lower().endswith(_ITK_ENDINGS):
-            return _opened_with_itk(path, name)
-        source = nib.load(path, mmap=False)
-    if hasattr(source, "GetPixelID"):
-        return _opened_with_itk(source, name)
-    if not isinstance(source, nib.spatialimages.SpatialImage):
+        path = Path(source)
+        source = ItkImage(path) if path.name.lower().endswith(itk_images.ENDINGS) else load_image(path)
+    elif hasattr(source, "GetPixelID"):
+        source = ItkImage(source)
+    if not isinstance(source, ItkImage | nib.spatialimages.SpatialImage):
         raise InputError(
             f"{name}: a {type(source).__name__} is not a volume. Give a path, or a nibabel or SimpleITK image."
         )
-    shape = tuple(int(size) for size in source.shape)
-    return checked_grid(shape, nibabel_affine(source, name), name), shape, lambda: _voxels(source)
+    return source
 
 
-def _voxels(image: Any) -> np.ndarray:
-    proxy = image.dataobj
-    file = getattr(proxy, "file_like", None)
-    if not is_path(file):
-        return np.asanyarray(proxy)
-    zipped = str(file).lower().endswith(("gz", "bz2", "zst"))
-    if math.prod(proxy.shape) * proxy.dtype.itemsize > Path(str(file)).stat().st_size * (
-        _GREATEST_DEFLATE_RATIO if zipped else 1
-    ):
-        raise EOFError(f"the file is too short for shape {proxy.shape}")
-    if not str(file).lower().endswith("gz"):
-        return np.asanyarray(proxy)
-    with igzip.open(file) as stream:
-        layout = proxy.shape, proxy.dtype, proxy.offset, proxy.slope, proxy.inter
-        values = np.asanyarray(nib.arrayproxy.ArrayProxy(stream, layout, mmap=False))
-        stream.read()  # reaching the end checks the CRC
-    return values
-
-
-def _opened_with_itk(source: Any, name: str) -> tuple[Grid, tuple[int, ...], Any]:
-    import SimpleITK as sitk
-
-    if isinstance(source, Path):
-        header: Any = sitk.ImageFileReader()
-        header.SetFileName(str(source))
-        header.SetImageIO("NrrdImageIO" if source.suffix.lower().startswith(".n") else "MetaImageIO")
-        header.ReadImageInformation()
-        components = header.GetNumberOfComponents()
-    else:
-        header, components = source, source.GetNumberOfComponentsPerPixel()
-    size = tuple(header.GetSize())
-
-    def load() -> np.ndarray:
-        values = sitk.GetArrayFromImage(header.Execute() if isinstance(source, Path) else source)
-        return values.transpose(*reversed(range(len(size))), *range(len(size), values.ndim))
-
-    return (
-        checked_grid(size, itk_affine(header), name),
-        size + ((1,) * (3 - len(size)) + (components,)) * (components > 1),
-        load,
-    )
+def _opened(source: ImageSource, name: str) -> tuple[Grid, tuple[int, ...], Any]:
+    """The grid, the stored shape, and a function that loads the voxels."""
+    image = _loaded(source, name)
+    if isinstance(image, ItkImage):
+        return checked_grid(image.size, image.affine(), name), image.shape, image.voxels
+    shape = tuple(int(size) for size in image.shape)
+    return checked_grid(shape, nibabel_affine(image, name), name), shape, lambda: load_voxels(image)

@@ -12,7 +12,9 @@ from ..geometry import Curves, Grid, Mesh, Shape
 from ..options import ShapeMetric
 from . import curve_text, gifti, slicer, vtk
 from .files import check_writable, existing_file, reading
+from .folders import files_in
 from .images import is_image, is_path, read_image, source_name
+from .placeholders import why_absent
 from .tables import FRAME, is_frame, is_table
 
 MAX_POINTS = 20_000_000
@@ -47,11 +49,13 @@ def is_shape(source: object) -> bool:
 
 def shape_files(folder: Path) -> list[Path]:
     """Those of the commonest ending, so that a table or a note beside them is not taken for one."""
-    found = [
-        path
-        for path in sorted(folder.iterdir())
-        if is_shape(path) or is_image(path) or path.suffix.lower() in _PICTURE_ENDINGS
-    ]
+    files = files_in(folder)
+    found = [path for path in files if is_shape(path) or is_image(path) or path.suffix.lower() in _PICTURE_ENDINGS]
+    # A FreeSurfer surface is known by its content, which one that was not fetched lacks.
+    endings = {path.suffix for path in found}
+    for path in sorted(set(files) - set(found)):
+        if (not found or path.suffix in endings) and (cause := why_absent(path)):
+            raise InputError(f"{path}: this is {cause}")
     if not found:
         raise InputError(f"{folder}: this folder holds no curves, meshes or binary images. Give the files.")
     ending = Counter(path.suffix.lower() for path in found).most_common(1)[0][0]
@@ -125,6 +129,9 @@ def rewrite_points(source: ShapeSource, path: Path, move: Any) -> bool:
     """Between files of one family, copy all but the coordinates, which go through `move`. False if they are not."""
     if is_frame(source) and path.suffix.lower() in curve_text.TABLE_ENDINGS:
         curve_text.rewrite_points(source, path, move)
+        return True
+    if is_path(source) and path.suffix.lower() == ".gii" and gifti.is_surface_file(Path(source)):
+        gifti.rewrite_points(Path(source), path, move)
         return True
     for module, endings in (curve_text, curve_text.TABLE_ENDINGS), (vtk, vtk.ENDINGS):
         if is_path(source) and Path(source).suffix.lower() in endings and path.suffix.lower() in endings:

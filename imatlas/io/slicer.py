@@ -16,6 +16,8 @@ from .tables import read_text
 
 _SCHEMA = "https://raw.githubusercontent.com/slicer/slicer/master/Modules/Loadable/Markups/Resources/Schema/markups-schema-v1.0.3.json#"
 _FCSV_COLUMNS = ["id", "x", "y", "z", "ow", "ox", "oy", "oz", "vis", "sel", "lock", "label", "desc", "associatedNodeID"]
+_SLICER_3_COLUMNS = ["label", "x", "y", "z", "sel", "vis"]
+_UNPLACED = "0", "1", "3"  # undefined, being previewed and skipped; 2 is placed
 _LPS = np.diag(RAS_TO_LPS)[:3]
 
 
@@ -29,7 +31,9 @@ def read_markups(path: Path) -> Curves:
             * {"mm": 1, "um": 1e-3}[units if isinstance(units, str) else units[0]]
         )
         placed = [
-            point for point in markup.get("controlPoints", []) if point.get("positionStatus", "defined") == "defined"
+            point
+            for point in markup.get("controlPoints", [])
+            if point.get("position") and point.get("positionStatus", "defined") == "defined"
         ]
         points = np.array([point["position"] for point in placed], float).reshape(len(placed), 3) * scale
         if markup["type"] == "Fiducial":
@@ -68,16 +72,29 @@ def read_fcsv(path: Path) -> Curves:
         key.strip("# ").lower(): value.strip()
         for key, _, value in (line.partition("=") for line in lines if line.startswith("#"))
     }
-    if "coordinatesystem" not in settings:
+    rows = [line for line in lines if not line.startswith("#")]
+    columns = _columns(settings, rows)
+    if "coordinatesystem" not in settings and columns != _SLICER_3_COLUMNS:
         raise InputError(
             f"{path}: it does not say whether it is RAS or LPS. Add the line '# CoordinateSystem = LPS', or RAS."
         )
-    columns = [name.strip() for name in settings["columns"].split(",")] if "columns" in settings else _FCSV_COLUMNS
-    scale = _to_ras(settings["coordinatesystem"].strip(","), path)
-    rows = csv.DictReader((line for line in lines if not line.startswith("#")), columns)
+    scale = _to_ras(settings.get("coordinatesystem", "RAS").strip(","), path)
+    # Slicer 5 adds a point's status after the columns that it names.
+    points = csv.DictReader(rows, [*columns, "status"] if columns == _FCSV_COLUMNS else columns)
     return Curves.of(
-        (_point_label(row.get("label") or ""), np.array([[float(row[axis]) for axis in "xyz"]]) * scale) for row in rows
+        (_point_label(point.get("label") or ""), np.array([[float(point[axis]) for axis in "xyz"]]) * scale)
+        for point in points
+        if (point.get("status") or "").strip() not in _UNPLACED and any(point[axis] != "" for axis in "xyz")
     )
+
+
+def _columns(settings: dict[str, str], rows: list[str]) -> list[str]:
+    """Slicer 3's files have columns of their own, no line for the markups' version, and are always RAS."""
+    if "columns" in settings:
+        return [name.strip() for name in settings["columns"].strip(",").split(",")]
+    is_versioned = "markups fiducial file version" in settings
+    is_slicer_3 = not is_versioned and all(len(row) == len(_SLICER_3_COLUMNS) for row in csv.reader(rows))
+    return _SLICER_3_COLUMNS if is_slicer_3 else _FCSV_COLUMNS
 
 
 def write_fcsv(path: Path, curves: Curves) -> None:

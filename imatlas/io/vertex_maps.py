@@ -12,27 +12,33 @@ from nibabel.gifti import GiftiDataArray, GiftiImage, GiftiLabel
 from ..curves.outlines import boundary
 from ..errors import InputError
 from ..geometry import Mesh
+from ..geometry.image import is_known
 from ..surfaces.patch import Patch, patch_of
 from . import gifti, vtk
 from .files import PathLike, existing_file, reading
 from .images import is_image, read_labels
+from .nibabel_images import load_image
 from .shapes import read_shape, shape_name
 from .tables import read_text
 
 
 def read_vertex_map(source: PathLike) -> np.ndarray:
-    path = existing_file(source)
+    """NaN where a value is missing or infinite."""
+    values = _stored_values(existing_file(source))
+    return np.where(is_known(values), values, np.nan)
+
+
+def _stored_values(path: Path) -> np.ndarray:
     name = path.name.lower()
     with reading(path, "a vertex map", "Give GIFTI, a FreeSurfer map or MGH, VTK, PLY, or text with a number a line."):
         if name.endswith(vtk.ENDINGS):
             return vtk.read_point_values(path)
         if name.endswith((".txt", ".csv")):
             return np.array(read_text(path).split(), float)
-        if name.endswith(".gii") or is_image(path):
-            image: Any = nib.load(path)
-            values = np.squeeze(
-                np.array([a.data for a in image.darrays]) if name.endswith(".gii") else image.get_fdata()
-            )
+        if name.endswith(".gii"):
+            values = np.squeeze(np.array([array.data for array in GiftiImage.from_filename(path).darrays]))
+        elif is_image(path):
+            values = np.squeeze(load_image(path).get_fdata())
         elif path.read_bytes()[:3] == b"\xff\xff\xff":
             values = freesurfer.read_morph_data(path)
         else:

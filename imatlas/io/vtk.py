@@ -4,7 +4,7 @@ Coordinates are RAS unless the file says SPACE=LPS, as Slicer's do.
 """
 
 import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -56,7 +56,7 @@ def write_shape(path: Path, shape: Shape, point_data: Mapping[str, np.ndarray] |
         cells = np.insert(np.arange(len(shape.points)), shape.starts[:-1], np.diff(shape.starts))
         data = pyvista.PolyData(shape.points, **{"verts" if shape.is_points else "lines": cells})
         if any(shape.labels):
-            data.cell_data["label"] = np.array(shape.labels)
+            data.GetCellData().AddArray(_label_array(shape.labels))
     data.point_data.update(point_data or {})
     _save(path, data)
 
@@ -67,6 +67,27 @@ def rewrite_points(source: Path, path: Path, move: Callable[[np.ndarray], np.nda
     if "Normals" in data.point_data:
         del data.point_data["Normals"]
     _save(path, data)
+
+
+def _decode_text(arrays: Any) -> None:
+    """VTK gives names and values that are not UTF-8 as bytes. They are taken as Windows-1252."""
+    for array in map(arrays.GetAbstractArray, range(arrays.GetNumberOfArrays())):
+        if isinstance(name := array.GetName(), bytes):
+            array.SetName(name.decode("cp1252", "replace"))
+        for index in range(array.GetNumberOfValues() if array.IsA("vtkStringArray") else 0):
+            if isinstance(value := array.GetValue(index), bytes):
+                array.SetValue(index, value.decode("cp1252", "replace"))
+
+
+def _label_array(labels: Sequence[str]) -> Any:
+    """VTK takes any text, but pyvista only ASCII."""
+    from vtkmodules.vtkCommonCore import vtkStringArray
+
+    array = vtkStringArray()
+    array.SetName("label")
+    for label in labels:
+        array.InsertNextValue(label)
+    return array
 
 
 def _cells(packed: np.ndarray) -> Iterator[list[int]]:
@@ -85,6 +106,8 @@ def _load(path: Path) -> Any:
         data = pyvista.read(path, force_ext=path.suffix.lower())
     if problems := [event.alert for event in caught.events if event.kind == "ERROR" or "Error" in event.alert]:
         raise ValueError(problems[0])
+    for arrays in data.GetPointData(), data.GetCellData(), data.GetFieldData():
+        _decode_text(arrays)
     if not isinstance(data, pyvista.PolyData):
         data = _as_polydata(data, pyvista)
     with path.open("rb") as file:
@@ -96,7 +119,8 @@ def _load(path: Path) -> Any:
 
 def _check_length(content: bytes) -> None:
     """VTK fills the rest of a legacy file that was cut short with whatever was in memory, and says nothing."""
-    binary = b"BINARY" in content[:400].upper()
+    content = content.split(b"\n", 2)[-1].lstrip()  # past the version, and the title, which may say anything
+    binary = content[:6].upper() == b"BINARY"
     for header in re.finditer(rb"(?:^|\n)(POINTS|LINES|POLYGONS|CELLS) +(\d+) +(\w+)[ \r]*\n", content):
         numbers, rest = 3 * int(header[2]) if header[1] == b"POINTS" else int(header[3]), content[header.end() :]
         if (len(rest) // (8 if header[3] == b"double" else 4) if binary else len(rest.split(None, numbers))) < numbers:
@@ -110,14 +134,14 @@ def _as_polydata(grid: Any, pyvista: Any) -> Any:
     if not lines and not np.isin(grid.celltypes, [kinds.TRIANGLE, kinds.QUAD, kinds.POLYGON]).all():
         raise ValueError("its cells are not all lines, or all polygons")
     cells = list(_cells(grid.cells))
-    kept = [cell for cell in cells if cell]
-    data = pyvista.PolyData(
-        grid.points, **{"lines" if lines else "faces": [n for cell in kept for n in (len(cell), *cell)] or None}
-    )
-    filled = np.array([bool(cell) for cell in cells], bool)
-    data.point_data.update(dict(grid.point_data))
-    data.cell_data.update({name: values[filled] for name, values in grid.cell_data.items()})
-    data.field_data.update(dict(grid.field_data))
+    kept = [index for index, cell in enumerate(cells) if cell]
+    packed = [number for index in kept for number in (len(cells[index]), *cells[index])]
+    data = pyvista.PolyData(grid.points, **{"lines" if lines else "faces": packed or None})
+    data.GetPointData().ShallowCopy(grid.GetPointData())
+    data.GetFieldData().ShallowCopy(grid.GetFieldData())
+    data.GetCellData().CopyAllocate(grid.GetCellData())
+    for place, index in enumerate(kept):
+        data.GetCellData().CopyData(grid.GetCellData(), index, place)
     return data
 
 

@@ -99,7 +99,7 @@ class Scan:
 def prepare(images: Sequence[Image], mask: Image | None = None, *, n4: bool = False) -> Scan:
     """Bring a subject's channels, and its mask, to the first channel's grid and to a common scale."""
     grid = images[0].grid.standard()
-    channels = [image.standard().on(grid).values for image in images]
+    channels = [_values_on(image.standard(), grid) for image in images]
     known = np.logical_and.reduce([is_known(channel) for channel in channels])
     if mask is not None:
         known = known & (mask.standard().on(grid, "nearest").values > 0)
@@ -119,6 +119,11 @@ def prepare(images: Sequence[Image], mask: Image | None = None, *, n4: bool = Fa
         strict=True,
     )
     return with_known_edges(Scan(scaled, None if known.all() else known, window, ranges))
+
+
+def _values_on(image: Image, grid: Grid) -> np.ndarray:
+    """NaN stays unknown when it is interpolated, whereas a share of ±3.4e38 would pass for a value."""
+    return (image if image.grid.matches(grid) else image.finite(np.nan)).on(grid).values
 
 
 def with_known_edges(scan: Scan) -> Scan:

@@ -1,5 +1,8 @@
 """Laplace-Beltrami eigenfunctions by linear finite elements, whose natural boundary condition is Neumann's."""
 
+import contextlib
+import io
+import threading
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,6 +16,7 @@ from .nodal import nodal_domains, ordering_coordinate
 from .patch import edges_of
 
 NEAR_TIE = 0.05  # a relative gap between eigenvalues below which their functions mix
+_SWAPPING_STDOUT = threading.Lock()
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +53,8 @@ def eigenpairs(mesh: Mesh, count: int) -> tuple[np.ndarray, np.ndarray, Any]:
     lapy = optional_module("lapy", "surfaces")
     # LaPy has absolute thresholds, so it gets the mesh with edges of about unit length.
     unit = np.sqrt(np.linalg.norm(mesh.normals(), axis=1).mean())
-    solver = lapy.Solver(lapy.TriaMesh((mesh.points - mesh.points.mean(0)) / unit, mesh.cells))
+    with _SWAPPING_STDOUT, contextlib.redirect_stdout(io.StringIO()):  # LaPy 1.1 prints as it goes
+        solver = lapy.Solver(lapy.TriaMesh((mesh.points - mesh.points.mean(0)) / unit, mesh.cells))
     shift = -1 / len(mesh.cells)
     # Told that the matrix is positive definite, SuperLU fills in far less than LaPy's general call does.
     factors = splu(

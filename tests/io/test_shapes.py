@@ -68,7 +68,7 @@ def test_ucf_contours_are_pieces(tmp_path):
 
 
 def test_a_freesurfer_surface_gets_its_c_ras_offset(tmp_path):
-    mesh, axes = sphere(30), dict(zip(("xras", "yras", "zras"), np.eye(3), strict=True))
+    mesh, axes = sphere(30), dict(zip(("xras", "yras", "zras"), [[-1, 0, 0], [0, 0, -1], [0, 1, 0]], strict=True))
     volume = {
         "head": [2, 0, 20],
         "valid": "1",
