@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from pathlib import Path
 
+from ..cohort.names import safe_ids
 from ..errors import InputError
 from ..store.atlas_folder import SUBJECTS, TEMPLATE
 from ..store.atlas_record import RECORD, AtlasState, Options
@@ -18,6 +19,13 @@ def earlier_state(folder: Path, kind: type[Options]) -> AtlasState | None:
             f"{folder}: this folder holds an atlas of {state.options.evidence}. Choose a new or empty folder."
         )
     return state
+
+
+def outdated_ids(folder: Path, kind: type[Options]) -> dict[str, str]:
+    """By name. An atlas keeps an id that would no longer be given, such as `CON`."""
+    state = earlier_state(folder, kind)
+    members = [] if state is None else [*(state.building or ()), *(state.built.subjects if state.built else ())]
+    return {member.name: member.id for member in members if safe_ids([member.id]) != [member.id]}
 
 
 def first_missing(folder: Path, ids: Iterable[str]) -> Path | None:

@@ -9,6 +9,7 @@ from pathlib import Path
 from ..errors import InputError, warn
 from ..io.bids import bids_images, is_bids
 from ..io.files import PathLike
+from ..io.folders import scans_in, without_companions
 from ..io.images import IMAGE_ENDINGS, ImageSource, file_of, is_image, is_path
 from ..io.tables import Table, is_table, read_table
 from ..progress import log
@@ -65,7 +66,7 @@ def _from_bids(images: dict[str, Path]) -> list[Subject]:
 
 
 def _images_in(folder: Path) -> list[Path]:
-    found = [path for path in sorted(folder.iterdir()) if is_image(path) and not path.name.startswith(".")]
+    found = scans_in(folder)
     if not found:
         raise InputError(
             f"{folder}: this folder holds no images and is not a BIDS data set. Give the images, or a table."
@@ -74,10 +75,7 @@ def _images_in(folder: Path) -> list[Path]:
 
 
 def _from_images(sources: Sequence[ImageSource]) -> list[Subject]:
-    sources = [Path(source).absolute() if is_path(source) else source for source in sources]
-    listed = {source for source in sources if is_path(source)}
-    # A wildcard catches both files of a .hdr/.img pair.
-    sources = [s for s in sources if not (is_path(s) and s.suffix == ".img" and s.with_suffix(".hdr") in listed)]
+    sources = [Path(source).absolute() if is_path(source) else source for source in without_companions(sources)]
     files = [file_of(source) or Path(f"subject_{number:03}") for number, source in enumerate(sources, 1)]
     names = names_of_files(files)
     return [Subject(id, name, (source,)) for id, name, source in zip(safe_ids(names), names, sources, strict=True)]
@@ -118,7 +116,7 @@ def _namesake(subject: Subject, folder: Path, stems: Counter[str]) -> Path:
     """The file named like the scan, unless other scans share that name; failing that, like the subject."""
     names = [_stem(subject), subject.id] if stems[_stem(subject)] == 1 else [subject.id]
     for candidate in (folder / f"{name}{ending}" for name in names for ending in IMAGE_ENDINGS):
-        if candidate.is_file():
+        if candidate.is_file() or candidate.is_symlink():
             return candidate.absolute()
     raise InputError(
         f"{folder}: no image here is named {names[0]}. Name the files like the scans, or list them in a table."

@@ -1,6 +1,6 @@
 """A cohort of curves, meshes or landmarks."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -41,8 +41,10 @@ def read_usable(sources: Sequence[ShapeSource], metric: ShapeMetric) -> list[Sha
     return shapes
 
 
-def read_shape_cohort(inputs: Sequence[ShapeSource], metric: ShapeMetric) -> ShapeCohort:
-    """From files, a folder of them, or a table with a `curves` or `mesh` column."""
+def read_shape_cohort(
+    inputs: Sequence[ShapeSource], metric: ShapeMetric, kept_ids: Mapping[str, str] | None = None
+) -> ShapeCohort:
+    """From files, a folder of them, or a table with a `curves` or `mesh` column. `kept_ids` is by name."""
     only = inputs[0] if len(inputs) == 1 else None
     if is_table(only):
         sources, names = _from_table(only)
@@ -52,7 +54,8 @@ def read_shape_cohort(inputs: Sequence[ShapeSource], metric: ShapeMetric) -> Sha
         )
     if len(sources) < 2:
         raise InputError(f"At least two shapes are needed, and {len(sources)} was given. Add more files.")
-    ids, shapes = safe_ids(names), read_usable(sources, metric)
+    ids = [(kept_ids or {}).get(name, id) for name, id in zip(names, safe_ids(names), strict=True)]
+    shapes = read_usable(sources, metric)
     files = [Path(source).absolute() if is_path(source) else None for source in sources]
     order = sorted(range(len(ids)), key=ids.__getitem__)
     return ShapeCohort(

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
+from ..atlas.claims import outdated_ids
 from ..atlas.images.builder import ImageBuilder
 from ..atlas.images.claim import as_started
 from ..atlas.images.concerns import Concerns
@@ -22,7 +23,7 @@ from ..objects.atlas import Atlas, atlas_of
 from ..options import Averaging, as_list
 from ..report.atlas import write_atlas_report
 from ..store.atlas_folder import WORK
-from ..store.atlas_record import RECORD
+from ..store.atlas_record import RECORD, ImageOptions
 from .atlas_building import built
 from .common import workflow
 from .doubts import checked
@@ -44,7 +45,9 @@ def build(command: Build) -> Atlas:
     folder = given.absolute()
     check_output_folder(given, RECORD)
     with machines(command.scheduler, command.jobs, command.threads) as available:
-        subjects = _subjects(command)
+        kept = outdated_ids(given, ImageOptions)
+        subjects = [replace(subject, id=kept.get(subject.name, subject.id)) for subject in _subjects(command)]
+        subjects.sort(key=lambda subject: subject.id)
         tuning = as_started(given, command.tuning(channels=len(subjects[0].channels) if subjects else 1))
         inspections = inspect_cohort(subjects, aligned=command.linear == "none")
 

@@ -6,6 +6,7 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
+from ..atlas.claims import outdated_ids
 from ..atlas.shapes.builder import ShapeBuilder
 from ..atlas.shapes.rounds import typical
 from ..atlas.shapes.work import Job, ShapeWork
@@ -44,7 +45,7 @@ def curves_build(command: CurvesBuild) -> Atlas:
     folder = given.absolute()
     check_output_folder(given, RECORD)
     with machines(command.scheduler, command.jobs, command.threads) as available:
-        cohort = read_shape_cohort(as_list(command.curves), command.metric)
+        cohort = read_shape_cohort(as_list(command.curves), command.metric, outdated_ids(given, ShapeOptions))
         members = [Member(id, cohort.names[id], shape_digest(shape)) for id, shape in cohort.shapes.items()]
         _warn_of_missing_labels(cohort)
 

@@ -61,7 +61,7 @@ def surface_compare(command: SurfaceCompare) -> Result:
     common = inputs.patch(design.rows[0]) if template is None else inputs.cut(template, command.annotation)
     subjects = inputs.subjects(design.rows, common, k, deform=template is not None)
     names = table_names(table, "map")
-    structure = structure_of(str(template or table.cells("mesh")[0]))
+    structure = structure_of(str(template or table.paths("mesh")[0]))
 
     with replacing_folder(folder, _RECORD) as staging:
         study = _Study(staging, common, structure, subjects, [names[row] for row in design.rows], design, test)
