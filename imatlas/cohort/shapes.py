@@ -1,6 +1,6 @@
 """A cohort of curves, meshes or landmarks."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -8,6 +8,7 @@ from ..curves.pairing import kind_of, usable
 from ..errors import InputError
 from ..geometry import Shape
 from ..geometry.shape import centre_and_radius
+from ..io.folders import without_companions
 from ..io.images import is_path
 from ..io.shapes import ShapeSource, read_shape, shape_files, shape_name
 from ..io.subject import MAX_EXTENT_RATIO
@@ -40,18 +41,21 @@ def read_usable(sources: Sequence[ShapeSource], metric: ShapeMetric) -> list[Sha
     return shapes
 
 
-def read_shape_cohort(inputs: Sequence[ShapeSource], metric: ShapeMetric) -> ShapeCohort:
-    """From files, a folder of them, or a table with a `curves` or `mesh` column."""
+def read_shape_cohort(
+    inputs: Sequence[ShapeSource], metric: ShapeMetric, kept_ids: Mapping[str, str] | None = None
+) -> ShapeCohort:
+    """From files, a folder of them, or a table with a `curves` or `mesh` column. `kept_ids` is by name."""
     only = inputs[0] if len(inputs) == 1 else None
     if is_table(only):
         sources, names = _from_table(only)
     else:
         sources, names = _from_files(
-            shape_files(Path(str(only))) if is_path(only) and Path(str(only)).is_dir() else inputs
+            shape_files(Path(str(only))) if is_path(only) and Path(str(only)).is_dir() else without_companions(inputs)
         )
     if len(sources) < 2:
         raise InputError(f"At least two shapes are needed, and {len(sources)} was given. Add more files.")
-    ids, shapes = safe_ids(names), read_usable(sources, metric)
+    ids = [(kept_ids or {}).get(name, id) for name, id in zip(names, safe_ids(names), strict=True)]
+    shapes = read_usable(sources, metric)
     files = [Path(source).absolute() if is_path(source) else None for source in sources]
     order = sorted(range(len(ids)), key=ids.__getitem__)
     return ShapeCohort(
