@@ -2,12 +2,12 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 from ..errors import InputError, warn
-from ..io.bids import bids_images, is_bids
+from ..io.bids import is_bids
 from ..io.files import PathLike
 from ..io.images import IMAGE_ENDINGS, ImageSource, file_of, is_image, is_path
 from ..io.tables import Table, is_table, read_table
@@ -30,27 +30,25 @@ class Subject:
     curves: Path | None = None
 
 
+def bids_root(inputs: Sequence[ImageSource]) -> Path | None:
+    folder = _only_folder(inputs)
+    return folder if folder and is_bids(folder) else None
+
+
 def read_cohort(
-    inputs: Sequence[ImageSource],
-    *,
-    labels: PathLike | None = None,
-    masks: PathLike | None = None,
-    bids_suffix: str = "T1w",
-    bids_subjects: Sequence[str] = (),
+    inputs: Sequence[ImageSource], *, labels: PathLike | None = None, masks: PathLike | None = None
 ) -> list[Subject]:
-    """From images, a table, a BIDS data set or a folder of images; sorted by id, so that order never matters."""
-    only = inputs[0] if len(inputs) == 1 else None
-    folder = Path(str(only)) if is_path(only) and Path(str(only)).is_dir() else None
-    if (bids_subjects or bids_suffix != "T1w") and not (folder and is_bids(folder)):
-        raise InputError(
-            "--bids-suffix and --bids-subject choose from a BIDS data set. Give its folder as the only input."
-        )
-    if is_table(only):
-        subjects = _from_table(read_table(only, ["image"]))
-    elif folder and is_bids(folder):
-        subjects = _from_bids(bids_images(folder, bids_suffix, bids_subjects))
+    """From images, a table or a folder of images."""
+    if len(inputs) == 1 and is_table(inputs[0]):
+        subjects = _from_table(read_table(inputs[0], ["image"]))
     else:
+        folder = _only_folder(inputs)
         subjects = _from_images(_images_in(folder) if folder else inputs)
+    return with_namesakes(subjects, labels=labels, masks=masks)
+
+
+def with_namesakes(subjects: Sequence[Subject], *, labels: PathLike | None, masks: PathLike | None) -> list[Subject]:
+    """With their files from these folders; sorted by id, so that order never matters."""
     stems = Counter(_stem(subject) for subject in subjects)
     if labels is not None:
         subjects = [replace(subject, labels=_namesake(subject, Path(labels), stems)) for subject in subjects]
@@ -59,9 +57,15 @@ def read_cohort(
     return sorted(subjects, key=lambda subject: subject.id)
 
 
-def _from_bids(images: dict[str, Path]) -> list[Subject]:
+def named_subjects(images: Mapping[str, Path], masks: Mapping[str, Path]) -> list[Subject]:
     names = list(images)
-    return [Subject(id, name, (images[name],)) for id, name in zip(safe_ids(names), names, strict=True)]
+    pairs = zip(safe_ids(names), names, strict=True)
+    return [Subject(id, name, (images[name],), masks.get(name)) for id, name in pairs]
+
+
+def _only_folder(inputs: Sequence[ImageSource]) -> Path | None:
+    is_folder = len(inputs) == 1 and is_path(inputs[0]) and Path(inputs[0]).is_dir()
+    return Path(inputs[0]) if is_folder else None
 
 
 def _images_in(folder: Path) -> list[Path]:

@@ -37,6 +37,16 @@ Stiffness = Annotated[float, Help("Above 1 for smoother deformations, below 1 fo
 Strict = Annotated[bool, Help("Exit with 3 if the result is doubtful. It is still written.")]
 By = Annotated[str, Help("The column to test: two groups, or numbers.", metavar="COLUMN")]
 Covariates = Annotated[Sequence[str] | None, Help("A column to adjust for; repeatable.", "--covariate", "COLUMN")]
+LabelNames = Annotated[
+    PathLike | None,
+    Help("The labels' names: a FreeSurfer LUT, an ITK-SNAP label file, or a table of ids and names.", metavar="FILE"),
+]
+Participants = Annotated[
+    Sequence[str] | None,
+    Help(
+        "Only these BIDS participants, with or without 'sub-'.", "--participant-label --participant_label", "LABEL..."
+    ),
+]
 Seed = Annotated[int, Help("The same seed gives the same result.")]
 Jobs = Annotated[int | None, Help("Subjects at once.  [default: what the cores and memory allow]")]
 Scheduler = Annotated[Any, Help("Run on this dask scheduler's workers.", metavar="ADDRESS", typed=str)]

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import KW_ONLY
-from typing import Annotated
+from typing import Annotated, Literal
 
 from ..errors import InputError
 from ..options import (
@@ -30,13 +30,17 @@ from .declaring import (
     Command,
     Help,
     Jobs,
+    LabelNames,
     LinearStage,
     Output,
+    Participants,
     Scheduler,
     Stiffness,
     Strict,
     declared,
 )
+
+Stripped = Literal["auto", "yes", "no"]
 
 
 @declared
@@ -131,9 +135,11 @@ class Build(Matching):
     output: Output
     _: KW_ONLY
     labels: Annotated[PathLike | None, Help("Label maps named like the images.", metavar="DIR")] = None
+    label_names: LabelNames = None
     masks: Annotated[PathLike | None, Help("Masks named like the images.", metavar="DIR")] = None
     bids_suffix: Annotated[str, Help("Which BIDS images, such as T2w or ses-1_T1w.")] = "T1w"
     bids_subjects: Annotated[Sequence[str] | None, Help("Only this participant; repeatable.", "--bids-subject")] = None
+    participant_labels: Participants = None
     reference: Annotated[
         ImageInput | None,
         Help("The first round's target: a subject, an image, or 'medoid'.  [default: a typical subject]", typed=str),
@@ -161,6 +167,13 @@ class Build(Matching):
         check_count("jobs", self.jobs)
         if self.align_to is not None and self.symmetric and self.linear == "none":
             raise InputError("--symmetric with --align-to must move the scans. Leave out --linear none.")
+
+    def participants(self) -> list[str]:
+        given = [*as_list(self.bids_subjects), *as_list(self.participant_labels)]
+        labels = [label for each in given for label in str(each).replace(",", " ").split()]
+        if given and not labels:
+            raise InputError("The participant's label is blank. Give one, such as 01, or leave the option out.")
+        return labels
 
     def averaging(self) -> Averaging:
         """Without the digests, which need the images."""
@@ -196,11 +209,16 @@ class Export(Command):
     ] = None
     name: Annotated[str, Help("The template's name in TemplateFlow.")] = "Custom"
     suffix: Annotated[str, Help("Its contrast.")] = "T1w"
+    label_names: LabelNames = None
+    stripped: Annotated[
+        Stripped, Help("Whether the template is a brain alone, and so gets a desc-brain mask. 'auto' looks at it.")
+    ] = "auto"
 
     def check(self) -> None:
         super().check()
         for chosen in as_list(self.formats):
             check_choice("format", chosen, ExportFormat)
+        check_choice("stripped", self.stripped, Stripped)
         if not all(re.fullmatch("[A-Za-z0-9]+", word) for word in (self.name, self.suffix)):
             raise InputError(
                 f"The name '{self.name}' and suffix '{self.suffix}' go into BIDS file names. "

@@ -10,6 +10,7 @@ from ..errors import InputError
 from ..geometry import Curves, Grid, Image, Shape
 from ..geometry.hull import Hull
 from ..io.images import read_image, read_labels, write_image
+from ..io.label_names import read_label_names
 from ..io.shapes import read_shape, write_shape
 from ..options import PathLike
 from ..registration.domain import Domain
@@ -21,9 +22,11 @@ from .transform_folder import StoredTransform
 TEMPLATE = "template.nii.gz"
 LINEAR_AVERAGE = "linear_average.nii.gz"
 LABELS = "template_dseg.nii.gz"
+LABEL_NAMES = "template_dseg.tsv"
 PROBABILITIES = "probabilities"
 COVERAGE = "template_coverage.nii.gz"
 SUBJECTS, SUBJECT_TABLE = "subjects", "subjects.tsv"
+BIDS_CHOICE = "bids.tsv"
 STANDARD = "standard"
 MODEL = "pga"
 WORK = "work"
@@ -70,6 +73,19 @@ class StoredAtlas(Generic[RecordT]):
 
     def labels(self) -> Image | None:
         return read_labels(self.folder / LABELS) if self.has_labels else None
+
+    def label_ids(self) -> list[int]:
+        """Of every subject's labels, even those that win no voxel of the template."""
+        files = (self.folder / PROBABILITIES).glob("label-*_probseg.nii.gz")
+        ids = {int(file.name.removeprefix("label-").partition("_")[0]) for file in files}
+        if labels := self.labels():
+            ids.update(np.unique(labels.values).tolist())
+        return sorted(ids - {0})
+
+    def label_names(self) -> dict[int, str]:
+        """By id, as they were given to `build`. Any label may lack one."""
+        path = self.folder / LABEL_NAMES
+        return read_label_names(path) if path.exists() else {}
 
     def space(self) -> Space:
         if not self.record.has_intensities and (shape := self.shape()):

@@ -10,20 +10,24 @@ from ..atlas.images.concerns import Concerns
 from ..atlas.images.reference import resolved_reference
 from ..atlas.images.space import check_resolution, check_symmetry
 from ..atlas.images.work import ImageWork, Job
-from ..cohort.images import Subject, read_cohort
+from ..cohort.bids import Choice
+from ..cohort.bids_account import write_choice
+from ..cohort.images import Subject
 from ..cohort.inspection import Inspection, inspect_cohort, inspect_outsider
 from ..commands import Build
-from ..errors import warn_of_result
-from ..io.files import check_output_folder
+from ..errors import InputError, warn_of_result
+from ..io.files import check_output_folder, remove
 from ..io.images import ImageSource, is_image
+from ..io.label_names import read_label_names, warn_of_unnamed, write_label_names
 from ..jobs.machines import machines
 from ..jobs.runner import Runner
 from ..objects.atlas import Atlas, atlas_of
-from ..options import Averaging, as_list
+from ..options import Averaging
 from ..report.atlas import write_atlas_report
-from ..store.atlas_folder import WORK
+from ..store.atlas_folder import BIDS_CHOICE, LABEL_NAMES, WORK, ImageAtlas
 from ..store.atlas_record import RECORD
 from .atlas_building import built
+from .build_inputs import read_subjects
 from .common import workflow
 from .doubts import checked
 
@@ -34,6 +38,8 @@ def build(command: Build) -> Atlas:
 
     `images` is a list of images, a folder of them, a table or a BIDS data set. `labels` and `masks` are folders of
     files named like the images. `reference` starts the first round: a subject's id, an image, or "medoid".
+    A BIDS data set gives one `bids_suffix` image for each person, or for each of `participant_labels`.
+    `label_names` is a file of the labels' names, which the atlas keeps.
     `scheduler` is a dask address, scheduler file or Client; `threads` is then for each of its tasks.
     The template takes the pose of the image `align_to`, and the folder `standard` gets the full transform to that.
     `refine` composes that many further velocities onto each subject's first, which `pga` still works on.
@@ -44,7 +50,8 @@ def build(command: Build) -> Atlas:
     folder = given.absolute()
     check_output_folder(given, RECORD)
     with machines(command.scheduler, command.jobs, command.threads) as available:
-        subjects = _subjects(command)
+        subjects, choice = read_subjects(command)
+        names = _label_names(command, subjects)
         tuning = as_started(given, command.tuning(channels=len(subjects[0].channels) if subjects else 1))
         inspections = inspect_cohort(subjects, aligned=command.linear == "none")
 
@@ -53,7 +60,11 @@ def build(command: Build) -> Atlas:
 
         with available.executor(folder, max(each.grid.size for each in inspections.values())) as execute:
             builder = ImageBuilder(folder, Runner(job, subjects, execute), inspections, reference, command.align_to)
-            stored = built(builder, write_atlas_report)
+            stored = built(builder, lambda atlas: _write_reports(atlas, choice))
+
+    if names:
+        write_label_names(folder / LABEL_NAMES, names)
+        warn_of_unnamed(command.label_names, names, stored.label_ids())
 
     concerns = Concerns.of(stored)
     for sentence in (*concerns.doubts, *concerns.notes):
@@ -61,14 +72,20 @@ def build(command: Build) -> Atlas:
     return checked(atlas_of(stored, given), doubtful=bool(concerns.doubts), strict=command.strict)
 
 
-def _subjects(command: Build) -> Sequence[Subject]:
-    return read_cohort(
-        as_list(command.images),
-        labels=command.labels,
-        masks=command.masks,
-        bids_suffix=command.bids_suffix,
-        bids_subjects=as_list(command.bids_subjects),
-    )
+def _label_names(command: Build, subjects: Sequence[Subject]) -> dict[int, str]:
+    if command.label_names is None:
+        return {}
+    if all(subject.labels is None for subject in subjects):
+        raise InputError(f"{command.label_names}: there are no labels to name. Give --labels, or a column of them.")
+    return read_label_names(command.label_names)
+
+
+def _write_reports(atlas: ImageAtlas, choice: Choice | None) -> None:
+    if choice:
+        write_choice(atlas.folder / BIDS_CHOICE, choice)
+    else:
+        remove(atlas.folder / BIDS_CHOICE)
+    write_atlas_report(atlas)
 
 
 def _averaging(command: Build, reference: ImageSource | None, inspections: Mapping[str, Inspection]) -> Averaging:

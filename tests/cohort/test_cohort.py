@@ -1,8 +1,6 @@
 import csv
-import json
 from pathlib import Path
 
-import bids
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -47,52 +45,6 @@ def test_hostile_names_stay_text_and_inside_the_folder(tmp_path):
         imatlas.compare(folder, tmp_path / "c", table=tmp_path / "t.tsv", by="age", permutations=20).summary["subjects"]
         == 4
     )
-
-
-@pytest.fixture
-def dataset(tmp_path):
-    (tmp_path / "dataset_description.json").write_text(json.dumps({"Name": "generated", "BIDSVersion": "1.9.0"}))
-    for name in [
-        "sub-01/anat/sub-01_T1w.nii.gz",
-        "sub-01/anat/sub-01_T2w.nii.gz",
-        "sub-02/ses-a/anat/sub-02_ses-a_T1w.nii",
-        "sub-02/ses-b/anat/sub-02_ses-b_T1w.nii.gz",
-        "sub-03/anat/sub-03_acq-x_T1w.nii.gz",
-        "derivatives/tool/sub-01/anat/sub-01_T1w.nii.gz",
-    ]:
-        save(tmp_path / name, brain((44, 50, 1), move=flat(sway(len(name)))))
-    (tmp_path / "sub-01/anat/sub-01_T1w.json").write_text("{}")
-    return tmp_path
-
-
-@pytest.mark.filterwarnings("ignore::imatlas.errors.InputWarning")
-@pytest.mark.parametrize(
-    ("ours", "theirs"),
-    [
-        ({}, {}),
-        ({"bids_suffix": "T2w"}, {"suffix": "T2w"}),
-        ({"bids_subjects": ["01", "sub-03"]}, {"subject": ["01", "03"]}),
-        ({"bids_suffix": "ses-b_T1w"}, {"session": "b"}),
-    ],
-)
-def test_bids_images_are_those_that_pybids_finds(dataset, ours, theirs):
-    expected = bids.BIDSLayout(dataset).get(
-        **{"suffix": "T1w", **theirs}, extension=[".nii", ".nii.gz"], return_type="file"
-    )
-    assert sorted(str(subject.channels[0]) for subject in read_cohort([dataset], **ours)) == sorted(map(str, expected))
-
-
-def test_a_bids_data_set_builds_with_its_own_ids(dataset):
-    with pytest.warns(imatlas.InputWarning, match="sub-02, have several"):
-        folder = imatlas.build(dataset, dataset / "derivatives" / "atlas", preset="fast").folder
-    assert sorted(path.name for path in (folder / "subjects").iterdir()) == [
-        "sub-01",
-        "sub-02_ses-a",
-        "sub-02_ses-b",
-        "sub-03",
-    ]
-    with pytest.raises(imatlas.InputError, match="sub-09 has no T1w"):
-        read_cohort([dataset], bids_subjects=["09"])
 
 
 def touched(folder, *names):

@@ -1,11 +1,13 @@
 """Whether a command starts, resumes, extends or labels the atlas in its folder. Nothing changes on a refusal."""
 
+import warnings
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import asdict, replace
 from pathlib import Path
 
-from ...cohort.inspection import Inspection
-from ...errors import InputError
+from ...cohort.images import Subject
+from ...cohort.inspection import Inspection, inspect_subject
+from ...errors import InputError, InputWarning
 from ...jobs.workspace import FINAL
 from ...options import FIRST_ENERGY, Tuning
 from ...progress import log
@@ -22,6 +24,38 @@ def as_started(folder: Path, asked: Tuning) -> Tuning:
     stored = state.options.tuning
     was_default = asked.metric == "auto" and stored.metric == "lncc" and stored.energy == FIRST_ENERGY
     return replace(asked, metric="lncc" if was_default else asked.metric, energy=stored.energy)
+
+
+def earlier_members(folder: Path) -> Sequence[Member]:
+    state = earlier_state(folder, ImageOptions)
+    if state is None:
+        return []
+    return state.building or (state.built.subjects if state.built else [])
+
+
+def was_made_from(members: Sequence[Member], subjects: Sequence[Subject], *, rather_than: Sequence[Subject]) -> bool:
+    """Which of two readings of one command an atlas has. The first member that tells them apart decides."""
+    ours, theirs = ({subject.id: subject for subject in reading} for reading in (subjects, rather_than))
+    ids = {member.id for member in members}
+    if ids - ours.keys() != ids - theirs.keys():
+        return len(ids & ours.keys()) > len(ids & theirs.keys())
+    for member in members:
+        if ours.get(member.id) != theirs.get(member.id):
+            if _is_member(ours[member.id], member):
+                return True
+            if _is_member(theirs[member.id], member):
+                return False
+    return ours.keys() == ids != theirs.keys()
+
+
+def _is_member(subject: Subject, member: Member) -> bool:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", InputWarning)  # the subjects that are used are checked again
+        try:
+            now = inspect_subject(subject)
+        except InputError:
+            return False
+    return member.digest in (now.digest, now.unlabelled_digest)
 
 
 def check_options(folder: Path, before: ImageOptions, now: ImageOptions) -> None:
