@@ -19,7 +19,8 @@ def environment(folder: Path, *requirements: str) -> Path:
     stamp = folder / f"installed-{hashlib.sha256(wanted.encode()).hexdigest()[:16]}"
     if not (stamp.exists() and python.exists()):
         print(f"Installing packages into {folder}. This happens once.", file=sys.stderr)
-        venv.create(folder, with_pip=True)
+        if not (python.exists() and any(folder.glob("installed-*"))):  # it may be the Python that is running
+            venv.create(folder, with_pip=True)
         if subprocess.call([python, "-m", "pip", "install", "--quiet", *requirements], cwd=ROOT):
             raise SystemExit("pip could not install the packages; its message is above.")
         stamp.touch()
