@@ -30,3 +30,13 @@ def environment(folder: Path, *requirements: str) -> Path:
 def project_python(extra: str) -> Path:
     """This checkout, installed in `.venv` with an extra."""
     return environment(ROOT / ".venv", "--editable", f".[{extra}]")
+
+
+def oldest_python() -> Path:
+    """This checkout, installed in `.venv-oldest` with each dependency at its lower bound."""
+    import tomllib  # an old Python must get as far as being told that it is too old
+
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
+    extras = [each for extra in project["optional-dependencies"].values() for each in extra]
+    pins = [each.replace(">=", "==") for each in project["dependencies"] + extras if ">=" in each]
+    return environment(ROOT / ".venv-oldest", "--editable", ".[test]", *pins)

@@ -96,7 +96,7 @@ class Register(Matching):
     initial: Annotated[
         PathLike | Sequence[ShapeInput] | None,
         Help(
-            "Start from this transform folder or ITK file; or give it twice, for fixed and then moving landmarks.",
+            "Start from this transform, ours or another tool's; or give it twice, for fixed and then moving landmarks.",
             metavar="TRANSFORM",
         ),
     ] = None

@@ -78,7 +78,7 @@ class Layout:
         if not len(samples) or _share_positive(samples, self.order) > 0.5:
             return
         fitting = [whose for whose, order in _ORDERS.items() if _share_positive(samples, order) > 0.5]
-        cause = f"Their order seems to be {fitting[0]}." if fitting else "They are not diffusion tensors."
+        cause = f"Their order seems to be {', or '.join(fitting)}." if fitting else "They are not diffusion tensors."
         raise InputError(
             f"{name}: most of these tensors are not positive. {cause} Give xx xy xz yy yz zz in a 4D file, "
             "or xx xy yy xz yz zz in a 5D one, along the voxel axes."

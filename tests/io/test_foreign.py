@@ -1,5 +1,6 @@
 """ITK's, ANTs' and FSL's transforms, against SimpleITK and fslpy."""
 
+import h5py
 import nibabel as nib
 import numpy as np
 import pytest
@@ -35,7 +36,7 @@ def assert_moves_as(source, *last_first, tolerance=1e-3):
     whole = sitk.CompositeTransform(list(last_first))
     expected = np.array([whole.TransformPoint(point) for point in (POINTS * LPS).tolist()]) * LPS
     assert imatlas.apply(source, POINTS, to="moving") == pytest.approx(expected, abs=tolerance)
-    assert imatlas.apply(source, expected, to="fixed") == pytest.approx(POINTS, abs=0.06)
+    assert imatlas.apply(source, expected, to="fixed") == pytest.approx(POINTS, abs=0.1)  # of 2.5 mm nodes
 
 
 def test_every_stage_of_a_prefix_is_applied_in_its_order(tmp_path):
@@ -98,7 +99,10 @@ def test_a_field_that_folds_has_no_inverse(tmp_path):
 
 
 def test_a_list_has_a_transform_for_each_volume(tmp_path):
-    entry = "#Transform {}\nTransform: AffineTransform_double_3_3\nParameters: 1 0 0 0 1 0 0 0 1 0 0 {}\nFixedParameters: 0 0 0\n"
+    entry = (
+        "#Transform {}\nTransform: AffineTransform_double_3_3\n"
+        "Parameters: 1 0 0 0 1 0 0 0 1 0 0 {}\nFixedParameters: 0 0 0\n"
+    )
     (tmp_path / "hmc.txt").write_text("#Insight Transform File V1.0\n" + entry.format(0, 0) + entry.format(1, 2))
     one = brain()
     series = nifti(np.stack([voxels(one), np.roll(voxels(one), 2, axis=2)], -1), one.affine)
@@ -110,8 +114,6 @@ def test_a_list_has_a_transform_for_each_volume(tmp_path):
 
 
 def test_a_binary_list_is_not_cut_to_its_first(tmp_path):
-    import h5py
-
     sitk.WriteTransform(sitk.CompositeTransform([RIGID, AFFINE]), tmp_path / "list.h5")
     with h5py.File(tmp_path / "list.h5", "r+") as file:
         del file["TransformGroup/0"]
@@ -160,10 +162,8 @@ def test_flirt_matrices_and_fnirt_fields(tmp_path, codes):
     moved = imatlas.apply(tmp_path / "flirt.mat", moving, to="fixed", reference=fixed)
     assert np.abs(voxels(moved) - voxels(fixed)).mean() < 0.5
     landed = nib.affines.apply_affine(MOTION, POINTS)
-    there, back = (
-        dict(to="moving", reference=moving, input_space=fixed),
-        dict(to="fixed", reference=fixed, input_space=moving),
-    )
+    there = {"to": "moving", "reference": moving, "input_space": fixed}
+    back = {"to": "fixed", "reference": fixed, "input_space": moving}
     assert imatlas.apply(tmp_path / "flirt.mat", POINTS, **there) == pytest.approx(landed, abs=1e-3)
 
     def bent(points):

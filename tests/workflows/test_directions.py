@@ -116,7 +116,7 @@ def test_a_gradient_table_is_turned_by_the_rigid_part(tmp_path, codes):
     )
     gradients = np.c_[np.zeros(3), AXES]
     np.savetxt(tmp_path / "dwi.bvec", frame(series.affine, True).T @ gradients)
-    options = dict(to="moving", reference=reference)
+    options = {"to": "moving", "reference": reference}
     moved = imatlas.apply(stretched, series, tmp_path / "out.nii.gz", bvecs=tmp_path / "dwi.bvec", **options)
     lps = np.diag([-1, -1, 1])
     for table in np.loadtxt(tmp_path / "out.bvec"), moved.extra["bvecs"]:
@@ -170,5 +170,4 @@ def test_one_head_at_two_slice_angles_has_the_same_fibres(data, angle):
         mirrored = stored_as(original, "RAS")
         for image in original, stored(in_world(original)[::-1], mirrored.affine, original.ndim == 4):
             cosines = np.abs(np.sum(main_direction(pair.apply(image, kind=kind))[white] * truth, -1))
-            print(angle, folder, np.degrees(np.arccos(np.median(cosines))))
             assert np.degrees(np.arccos(np.median(cosines))) < 8, folder

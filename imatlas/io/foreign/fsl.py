@@ -64,10 +64,10 @@ def fnirt_stages(path: Path, frame_of: FrameOf) -> Stages:
             Mapping(fixed.world_to_fsl, steps, np.linalg.inv(moving.world_to_fsl))
             for steps in (vectors, _as_relative(vectors))
         ]
-        relative, absolute = (
-            _strangeness(fitted_affine(Chain.of(reading), fixed.grid), fixed.grid, moving.grid) for reading in readings
-        )
-        if abs(relative - absolute) < _CLEAR_LEAD:
+        affines = [fitted_affine(Chain.of(reading), fixed.grid) for reading in readings]
+        relative, absolute = (_strangeness(affine, fixed.grid, moving.grid) for affine in affines)
+        are_alike = np.allclose(affines[0][:3, :3], affines[1][:3, :3], atol=0.01)  # as when one image is in microns
+        if abs(relative - absolute) < _CLEAR_LEAD and not are_alike:
             warn(f"{path}: FSL does not record whether a field is relative. This one is taken so, but may be absolute.")
         # So the affine that FNIRT adds in goes on beyond the field's grid.
         return factored(readings[absolute < relative - _CLEAR_LEAD], fixed.grid.standard())
