@@ -15,6 +15,7 @@ from ..commands import COMMANDS, GROUPS
 from ..errors import DoubtfulResultError, InputError, SubjectError
 from ..jobs.forking import allow_forking
 from .parameters import callback
+from .spreading import spread_labels
 from .streams import end_stdout, spell_what_cannot_be_encoded
 
 
@@ -58,7 +59,7 @@ def main() -> None:
     _keep_freed_memory()
     allow_forking()
     try:
-        application(sys.argv[1:])(prog_name="imatlas")
+        application(sys.argv[1:])(spread_labels(sys.argv[1:]), prog_name="imatlas")
     except InputError as error:
         _stop(f"error: {error}", 2)
     except DoubtfulResultError as error:

@@ -42,7 +42,7 @@ def announce(choice: Choice) -> None:
     if len(kinds) > 1:
         usual = kinds.most_common(1)[0][0]
         others = [f"{person} ({kind})" for person, each in chosen.items() if (kind := kind_of(each.image)) != usual]
-        log.info(f"Of another kind than {usual}: {listed(others)}.")
+        warn(f"{root}: most images are {usual}, but not those of {listed(others)}. Check that they are alike.")
     if spaces := {f"space-{each.image.space}" for each in chosen.values() if not each.image.is_native}:
         warn(
             f"{root}: the images are in {listed(spaces)}, not in native space. "

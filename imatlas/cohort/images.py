@@ -122,6 +122,14 @@ def _namesake(subject: Subject, folder: Path, stems: Counter[str]) -> Path:
     for candidate in (folder / f"{name}{ending}" for name in names for ending in IMAGE_ENDINGS):
         if candidate.is_file() or candidate.is_symlink():
             return candidate.absolute()
+    if len(derived := _bids_derivatives(_stem(subject), folder)) == 1:
+        return derived[0].absolute()
     raise InputError(
         f"{folder}: no image here is named {names[0]}. Name the files like the scans, or list them in a table."
     )
+
+
+def _bids_derivatives(stem: str, folder: Path) -> list[Path]:
+    """The images of that person and session, such as `sub-01_ses-1_dseg.nii.gz`."""
+    occasion = re.match(r"sub-[^\W_]+_(ses-[^\W_]+_)?", stem)
+    return [path for path in folder.glob(f"{occasion[0]}*") if is_image(path)] if occasion else []

@@ -34,7 +34,10 @@ class Apply(Command):
     to: Annotated[Side, Help("The space that the result is in. An atlas's template is fixed.")]
     from_: Annotated[PathLike | None, Help("The input is in this other subject's space.", "--from", "DIR")] = None
     labels: Annotated[bool, Help("Keep the values exactly, as for a label map.")] = False
-    reference: Annotated[ImageInput | None, Help("An image whose grid the result gets.")] = None
+    reference: Annotated[
+        ImageInput | None,
+        Help("An image whose grid the result gets. For FSL's transforms, the very one that they had."),
+    ] = None
     interpolation: Annotated[Interpolation | None, Help("[default: linear]")] = None
     fill: Annotated[
         float | None, Help("The value beyond the image.  [default: its own background]", metavar="VALUE")

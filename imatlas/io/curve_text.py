@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..errors import InputError
+from ..errors import InputError, warn
 from ..geometry import Curves
 from .tables import TABLE_ENDINGS, Table, TableSource, is_frame, read_table, read_text, unquoted, write_table
 
@@ -17,6 +17,8 @@ def read_csv(source: TableSource) -> Curves:
     """Rows with the same label and piece are one polyline, in the order of the file."""
     table = _read(source)
     points = _coordinates(table)
+    if list(table.columns)[:4] == ["x", "y", "z", "t"]:
+        warn(f"{table.path}: the points are read as RAS, but the columns are ANTs'. If they are LPS, negate x and y.")
     labels, pieces = (table.cells(name) if name in table else [""] * len(points) for name in ("label", "piece"))
     rows: dict[tuple[str, str], list[int]] = {}
     for row, key in enumerate(zip(labels, pieces, strict=True)):

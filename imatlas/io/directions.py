@@ -20,8 +20,10 @@ _FSL_ORDER = np.array([[0, 1, 2], [1, 3, 4], [2, 4, 5]])
 _NIFTI_ORDER = np.array([[0, 1, 3], [1, 2, 4], [3, 4, 5]])
 _MRTRIX_ORDER = np.array([[0, 3, 4], [3, 1, 5], [4, 5, 2]])
 _ORDERS = {"FSL's": _FSL_ORDER, "ITK's and DIPY's": _NIFTI_ORDER, "MRtrix's": _MRTRIX_ORDER}
+_LOWER_TRIANGLE = 1005  # NIfTI's intent for symmetric matrices, which fixes their order
 _IN_RAS = 1006  # NIfTI's intent for displacements
 _DIRECTED_INTENTS = 1005, 1006, 1007, 2006
+_PEAKS = 9, 12, 15  # several vectors in each voxel
 _COMPONENTS = {"vector": 3, "tensor": 6}
 LONGEST_DIRECTION = 1.25  # a unit vector times FA, which noise can take to √1.5
 _SAMPLES = 20_000
@@ -55,7 +57,7 @@ class Layout:
 
     @property
     def order(self) -> np.ndarray:
-        return _FSL_ORDER if self.is_fsl else _NIFTI_ORDER
+        return _FSL_ORDER if self.is_fsl and self.intent != _LOWER_TRIANGLE else _NIFTI_ORDER
 
     def axes(self, frame: FslFrame) -> np.ndarray:
         """The directions, in RAS, that the components are along: one in each column."""
@@ -88,6 +90,8 @@ class Layout:
 def apparent_kind(source: ImageSource, image: Image) -> Kind:
     """What an image seems to hold, by its header or else by its values."""
     count = image.values.shape[3] if image.values.ndim == 4 else 1
+    if count in _PEAKS:
+        return apparent_kind(source, Image(image.values[..., :3], image.grid))
     if count not in (3, 6):
         return "scalar"
     directed: Kind = "vector" if count == 3 else "tensor"

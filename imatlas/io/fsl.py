@@ -1,6 +1,6 @@
 """The coordinates in which FSL measures an image."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import nibabel as nib
@@ -8,7 +8,7 @@ import numpy as np
 
 from ..geometry import Grid, Image
 from ..geometry.grid import affine_of
-from .images import ImageSource, is_path, read_grid, to_nifti
+from .images import ImageSource, is_path, read_grid, source_name, to_nifti
 
 FNIRT_FIELD = 2006  # NIfTI's intent
 
@@ -23,6 +23,7 @@ class FslFrame:
     grid: Grid
     sizes: np.ndarray
     reversed: bool
+    name: str = ""
 
     @classmethod
     def of_grid(cls, grid: Grid) -> "FslFrame":
@@ -32,13 +33,13 @@ class FslFrame:
     @classmethod
     def of(cls, source: ImageSource, grid: Grid | None = None) -> "FslFrame":
         """`grid` is the image's, if that has been read."""
-        plain = cls.of_grid(read_grid(source) if grid is None else grid)
+        plain = replace(cls.of_grid(read_grid(source) if grid is None else grid), name=source_name(source))
         header = analyze_header(source)
         if header is None:
             return plain
         is_oriented = isinstance(header, nib.Nifti1Header) and bool(header["sform_code"] or header["qform_code"])
         pixdim = np.abs(header["pixdim"][1:4].astype(float))
-        return cls(plain.grid, np.where(pixdim > 0, pixdim, 1), plain.reversed and is_oriented)
+        return replace(plain, sizes=np.where(pixdim > 0, pixdim, 1), reversed=plain.reversed and is_oriented)
 
     @property
     def voxel_to_fsl(self) -> np.ndarray:

@@ -21,6 +21,7 @@ _DELIMITERS = "\t;,|"
 _NUMBER = r"[\d.]+"
 _ITK_SNAP = re.compile(rf'(-?\d+)(?:\s+{_NUMBER}){{6}}\s+"(.*)"')
 _FREESURFER = re.compile(rf"(-?\d+)\s+(\S+(?: \S+)*?)(?:\s+{_NUMBER}){{4,5}}(?:\s*#.*)?")
+_MRTRIX = re.compile(rf"(\d+)\s+[LR]\.\w+\s+(\S+)(?:\s+{_NUMBER}){{4}}")  # an abbreviation comes first
 _SPACED = re.compile(r"(-?\d+) +(\S.*)")
 _COLOUR = re.compile(r"(\s+\d{1,3}){3}$")
 
@@ -120,6 +121,8 @@ def _without_headings(path: Path, lines: Mapping[int, str]) -> list[_Entry]:
 
 def _id_and_name(row: str) -> tuple[str, str] | None:
     if match := _ITK_SNAP.fullmatch(row):
+        return match[1], match[2]
+    if match := _MRTRIX.fullmatch(row):
         return match[1], match[2]
     if (match := _FREESURFER.fullmatch(row)) and as_number(match[2]) is None:
         return match[1], match[2]

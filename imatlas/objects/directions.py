@@ -61,12 +61,15 @@ def table_output(bvecs: Path, image_output: Path) -> Path:
 def warn_if_directed(source: ImageSource, image: Image) -> None:
     """For an image that is about to be moved as plain numbers."""
     name, file = source_name(source), file_of(source)
-    if image.values.ndim == 4 and file and table_beside(file).is_file():
+    volumes = image.values.shape[3] if image.values.ndim == 4 else 1
+    is_named_as_in_fsl = file and file.name.startswith("data.") and file.with_name("bvecs").is_file()
+    if volumes > 1 and file and (is_named_as_in_fsl or table_beside(file).is_file()):
         warn(f"{name} has a gradient table beside it, which will not fit the result. Give it as --bvecs to turn it.")
     elif (kind := apparent_kind(source, image)) != "scalar":
+        remedy = "Give" if volumes <= 6 else "Split it into files of three volumes and give"
         warn(
             f"{name} looks like {kind}s, and they are moved without being turned. "
-            f"Give --kind {kind}, or --kind scalar if they are plain numbers."
+            f"{remedy} --kind {kind}, or --kind scalar if they are plain numbers."
         )
 
 

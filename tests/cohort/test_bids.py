@@ -1,6 +1,8 @@
 import csv
 import json
 import shutil
+import subprocess
+import sys
 
 import bids
 import numpy as np
@@ -11,6 +13,7 @@ import imatlas
 from imatlas.cli.spreading import spread_labels
 from imatlas.cohort.bids import choose
 from imatlas.cohort.bids_account import announce, check_fetched
+from imatlas.cohort.images import read_cohort
 from imatlas.io.bids import is_bids, list_images
 
 QUICK = {"preset": "fast", "linear_only": True, "rounds": 1}
@@ -109,6 +112,7 @@ def test_a_standard_space_serves_with_a_warning_where_there_is_no_other(tmp_path
         announce(choose(dataset(tmp_path, f"sub-1_{MNI}_T1w", f"sub-2_{MNI}_T1w"), "T1w", []))
 
 
+@pytest.mark.filterwarnings("ignore:.*most images are")
 def test_a_mask_goes_only_with_the_image_that_it_was_made_for(tmp_path):
     dataset(tmp_path, "sub-1_desc-preproc_T1w", "sub-1_desc-brain_mask", "sub-1_desc-ribbon_mask")
     dataset(tmp_path, "sub-2_desc-preproc_T1w", f"sub-2_{MNI}_desc-brain_mask")
@@ -143,6 +147,26 @@ def test_several_labels_may_follow_one_flag(tmp_path, monkeypatch, typed, meant)
     assert spread_labels(typed) == meant
 
 
+def test_a_scan_of_another_kind_is_warned_of(tmp_path):
+    dataset(tmp_path, "sub-01_T1w", "sub-02_T1w", "sub-03_ce-gad_T1w")
+    with pytest.warns(imatlas.InputWarning, match=r"not those of sub-03 \(ce-gad_T1w\)"):
+        announce(choose(tmp_path, "T1w", []))
+
+
+def test_the_command_takes_several_labels(tmp_path):
+    root = dataset(tmp_path, "sub-01_T1w", "sub-02_T1w")
+    words = [sys.executable, "-m", "imatlas", "build", root, "-o", tmp_path / "a", "--participant-label", "01", "09"]
+    assert "there is no sub-09" in subprocess.run(words, capture_output=True, text=True).stderr
+
+
+def test_labels_may_be_named_as_derivatives(tmp_path):
+    scans = [place(tmp_path, f"sub-{n}_ses-1_T1w") for n in (1, 10)]
+    for name in "sub-1_ses-1", "sub-1_ses-2", "sub-10_ses-1":
+        (tmp_path / f"{name}_dseg.nii.gz").touch()
+    found = {subject.labels.name for subject in read_cohort(scans, labels=tmp_path)}
+    assert found == {"sub-1_ses-1_dseg.nii.gz", "sub-10_ses-1_dseg.nii.gz"}
+
+
 def test_an_unfetched_link_is_named_and_nothing_stands_in(tmp_path):
     dataset(tmp_path, "sub-01_ses-1_T1w", "sub-02_ses-2_T1w")
     place(tmp_path, "sub-02_ses-1_T1w").symlink_to("../../../.git/annex/objects/absent")
@@ -158,6 +182,7 @@ def test_a_refusal_says_what_there_is(tmp_path):
         choose(tmp_path, "desc-preproc_T1w", [])
 
 
+@pytest.mark.filterwarnings("ignore:.*most images are")
 def test_derivatives_build_with_their_masks_and_grow(tmp_path):
     names = [f"sub-0{n}_{kind}" for n in (1, 2) for kind in ("run-1_desc-preproc_T1w", "desc-brain_mask", f"{MNI}_T1w")]
     root, folder = scanned(tmp_path / "bids", *names, "sub-02_run-2_desc-preproc_T1w"), tmp_path / "atlas"

@@ -59,6 +59,34 @@ def test_every_stage_of_a_prefix_is_applied_in_its_order(tmp_path):
         imatlas.apply(tmp_path / "s1", POINTS, to="moving")
 
 
+def test_a_prefix_that_extends_another(tmp_path):
+    sitk.WriteTransform(RIGID, tmp_path / "s10GenericAffine.mat")
+    sitk.WriteTransform(AFFINE, tmp_path / "s100GenericAffine.mat")
+    assert_moves_as(tmp_path / "s1", RIGID)
+    assert_moves_as(tmp_path / "s10", AFFINE)
+
+
+def test_the_composites_of_a_prefix_are_one_registration(tmp_path):
+    sitk.WriteTransform(RIGID, tmp_path / "a0DerivedInitialMovingTranslation.mat")
+    sitk.WriteTransform(AFFINE.GetInverse(), tmp_path / "aInverseComposite.h5")
+    assert_moves_as(tmp_path / "a", AFFINE)
+    sitk.WriteTransform(AFFINE, tmp_path / "aComposite.h5")
+    for name in "", "a", "aComposite.h5", "aInverseComposite.h5":
+        assert_moves_as(tmp_path / name, AFFINE)
+    sitk.WriteTransform(RIGID, tmp_path / "aComposite.h5")  # the inverse is now an earlier run's
+    assert_moves_as(tmp_path / "a", RIGID)
+    sitk.WriteTransform(AFFINE, tmp_path / "a1Affine.mat")
+    with pytest.raises(imatlas.InputError, match="two runs"):
+        imatlas.apply(tmp_path / "a", POINTS, to="moving")
+
+
+def test_points_in_ants_columns_are_warned_of(tmp_path):
+    sitk.WriteTransform(RIGID, tmp_path / "rigid.tfm")
+    (tmp_path / "points.csv").write_text("x,y,z,t\n1,2,3,0\n")
+    with pytest.warns(imatlas.InputWarning, match="LPS"):
+        imatlas.apply(tmp_path / "rigid.tfm", tmp_path / "points.csv", to="moving")
+
+
 def test_more_than_ten_stages(tmp_path):
     for number in range(12):
         sitk.WriteTransform(sitk.TranslationTransform(3, (0, 0, number)), tmp_path / f"a_{number}Translation.mat")
@@ -158,7 +186,8 @@ def fsl_pair(folder, codes):
 @pytest.mark.parametrize("codes", [("LAS", "RAS"), ("RAS", "LIA"), ("PSR", "LPS")])
 def test_flirt_matrices_and_fnirt_fields(tmp_path, codes):
     fixed, moving, ref, source = fsl_pair(tmp_path, codes)
-    flirt.writeFlirt(flirt.toFlirt(np.linalg.inv(MOTION), source, ref, "world", "world"), tmp_path / "flirt.mat")
+    matrix = flirt.toFlirt(np.linalg.inv(MOTION), source, ref, "world", "world")
+    np.savetxt(tmp_path / "flirt.mat", matrix, "%.10g", delimiter="  ", newline="  \n")
     moved = imatlas.apply(tmp_path / "flirt.mat", moving, to="fixed", reference=fixed)
     assert np.abs(voxels(moved) - voxels(fixed)).mean() < 0.5
     landed = nib.affines.apply_affine(MOTION, POINTS)
@@ -195,8 +224,10 @@ def test_flirt_needs_its_images_and_starts_a_registration(tmp_path):
     started = imatlas.register(fixed, moving, initial=tmp_path / "hex.mat", linear="none", linear_only=True)
     assert started.affine == pytest.approx(MOTION, abs=1e-4)
     np.savetxt(tmp_path / "greedy.mat", MOTION)
-    with pytest.warns(imatlas.InputWarning, match="world space"):
-        imatlas.apply(tmp_path / "greedy.mat", moving, to="fixed", reference=fixed)
+    np.savetxt(tmp_path / "shift.mat", centred((1, 1, 1), 1, (0, 0, 0), (3, 0, 0)))
+    for name, image in ("greedy.mat", moving), ("shift.mat", fixed):
+        with pytest.warns(imatlas.InputWarning, match="world space"):
+            imatlas.apply(tmp_path / name, image, to="fixed", reference=fixed)
 
 
 def in_fsl_order(path):

@@ -145,6 +145,20 @@ def test_directions_without_a_kind_are_warned_of_and_plain_series_are_not(bend):
         imatlas.apply(bend, nifti(np.float32(plain), affine), to="fixed")
 
 
+def test_peaks_are_warned_of(bend):
+    peaks = Rotation.random(np.prod(SHAPE), 0).as_matrix().reshape(*SHAPE, 9)
+    with pytest.warns(imatlas.InputWarning, match="Split it"):
+        imatlas.apply(bend, nifti(np.float32(peaks), centred(SHAPE)), to="fixed")
+
+
+def test_the_intent_of_symmetric_matrices_fixes_their_order(bend):
+    upper = stored(np.broadcast_to(AXES * SIZES @ AXES.T, (*SHAPE, 3, 3)), centred(SHAPE), is_fsl=True)
+    lower = nifti(voxels(upper)[..., [0, 1, 3, 2, 4, 5]], upper.affine)
+    lower.header["intent_code"] = 1005
+    first, second = (voxels(imatlas.apply(bend, each, to="fixed", kind="tensor")) for each in (upper, lower))
+    assert first[..., [0, 1, 3, 2, 4, 5]] == pytest.approx(second, abs=1e-8)
+
+
 def test_tensors_in_another_order_are_refused(bend):
     mrtrix = nifti(np.tile(np.float32([17, 5, 2, 1, 0.5, 0.2]), (*SHAPE, 1)), centred(SHAPE))
     with pytest.raises(imatlas.InputError, match="MRtrix"):

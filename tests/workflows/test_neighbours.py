@@ -55,9 +55,7 @@ def test_ants_reads_our_files_and_we_read_its(pair):
     for prefix, source in ("staged", "staged"), ("whole", "whole"), ("whole", "wholeComposite.h5"):
         for to, other in ("fixed", "moving"), ("moving", "fixed"):
             ours = imatlas.apply(pair / source, pair / f"{other}.nii.gz", to=to, reference=pair / f"{to}.nii.gz")
-            is_inverted_here = source.endswith(".h5") and to == "moving"  # ANTs' own inverse is only approximate
-            gap = np.abs(voxels(ours) - voxels(pair / f"{prefix}_{to}.nii")).mean()
-            assert gap < (0.04 if is_inverted_here else 0.02), (source, to)
+            assert np.abs(voxels(ours) - voxels(pair / f"{prefix}_{to}.nii")).mean() < 0.02, (source, to)
     with pytest.raises(imatlas.InputError, match="--reference"):
         imatlas.apply(pair / "syn1", pair / "fixed.nii.gz", to="moving")
 

@@ -2,8 +2,11 @@
 
 import re
 from collections import defaultdict
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
+
+import numpy as np
 
 from ...errors import InputError, warn
 from ..images import read_grid
@@ -16,7 +19,7 @@ _NUMBERED = (
     r"|_(?:DerivedInitialMovingTranslation|Translation|Rigid|Similarity|Affine|GenericAffine|NL|BSpline)\.xfm"
 )
 # The prefix may itself end in a digit, so only one is taken as the stage's number.
-_ENDING = re.compile(rf"(?:\d?(?:{_UNNUMBERED})|\d(?:{_NUMBERED}))$")
+_ENDING = re.compile(rf"(?:\d?(?:{_UNNUMBERED})|\d(?:{_NUMBERED})|(?:Inverse)?Composite\.h5)$")
 _STAGE = re.compile(rf"(?P<number>\d*)(?:{_UNNUMBERED}|{_NUMBERED})")
 
 
@@ -29,14 +32,37 @@ def find_registration(source: Path) -> Stages | None:
     if prefix is None or (source.is_file() and not _ENDING.search(source.name)):
         return None
     numbered = _files_by_stage(folder, prefix)
+    composites = [folder / f"{prefix}{name}.h5" for name in ("Composite", "InverseComposite")]
+    if any(file.is_file() for file in composites):
+        # ANTs writes its starting translation beside the composite, which includes it.
+        rivals = [file for files in numbered.values() for file in files if "DerivedInitial" not in file.name]
+        if source in composites or not rivals:
+            return _composite(*composites)
+        if source not in rivals:
+            raise InputError(
+                f"{source}: {rivals[0].name} and a composite .h5 are both here, and may be of two runs. "
+                "Give the file that you mean."
+            )
     if not numbered:
-        composite = folder / f"{prefix}Composite.h5"
-        return Stages(composite.name, tuple(_stages_of(composite))) if composite.is_file() else None
+        return None
     _check_none_is_missing(source, numbered)
     last_first = [numbered[number] for number in sorted(numbered, reverse=True)]
     names = [file.name for files in last_first for file in files if "InverseWarp" not in file.name]
     parts = [stage for files in last_first for stage in _stage(source, files)]
     return Stages(f"ANTs' {', '.join(names[::-1]) or 'inverse warp'}", tuple(parts))
+
+
+def _composite(file: Path, inverse: Path) -> Stages:
+    if not file.is_file():
+        return Stages(f"the inverse of ANTs' {inverse.name}", tuple(_stages_of(inverse))).opposite()
+    stages = Stages(f"ANTs' {file.name}", tuple(_stages_of(file)))
+
+    def own_inverse() -> Stages | None:
+        found = Stages(inverse.name, tuple(_stages_of(inverse)))
+        is_of_this_run = np.allclose(found.affine() @ stages.affine(), np.eye(4), atol=1e-2)
+        return found if is_of_this_run else None
+
+    return replace(stages, inverse=own_inverse) if inverse.is_file() else stages
 
 
 def _only_prefix(folder: Path) -> str | None:
@@ -60,7 +86,8 @@ def _files_by_stage(folder: Path, prefix: str) -> dict[int, list[Path]]:
     while len(stages) == number + 1 and str(number + 1) in found:
         number += 1
         stages[number] = found[str(number)]
-    if "" in found:
+    # Likewise `s10Warp.nii.gz` is a stage of `s1`, where `s10` has numbered ones.
+    if "" in found and not (stages and prefix[-1:].isdigit()):
         if stages:
             other = next(iter(stages.values()))[0]
             raise InputError(

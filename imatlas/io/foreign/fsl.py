@@ -4,6 +4,7 @@ They join two images' FSL coordinates, so they mean nothing without the headers 
 a file whose codes are both 0, and the former also one whose field is not stored LAS, so neither is used.
 """
 
+import re
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
@@ -23,6 +24,7 @@ from .stages import Deformation, Stages, checked_affine
 # The frame of FSL's `-ref`, which is the fixed image, or of its `-in`. It raises if that image is not known.
 FrameOf = Callable[[Side], FslFrame]
 
+_FLIRT_LAYOUT = re.compile(r"((\S+  ){4}\n){4}\s*")  # two spaces after every number
 _CLEAR_LEAD = 0.3  # of one reading's `_strangeness` over another's
 
 
@@ -42,13 +44,16 @@ def flirt_stages(path: Path, matrix: np.ndarray, frame_of: FrameOf) -> Stages:
         raise InputError(f"{path}: the last row is not 0 0 0 1, so this is not an affine. Give FLIRT's -omat file.")
     fixed, moving = frame_of("fixed"), frame_of("moving")
     affine = np.linalg.inv(checked_affine(matrix, path) @ moving.world_to_fsl) @ fixed.world_to_fsl
-    in_world = min(_strangeness(other, fixed.grid, moving.grid) for other in (matrix, np.linalg.inv(matrix)))
-    if path.suffix.lower() != ".mat" or in_world < _strangeness(affine, fixed.grid, moving.grid) - _CLEAR_LEAD:
+    in_world = [matrix, np.linalg.inv(matrix)]
+    is_alike = all(np.allclose(other, affine, atol=1e-3) for other in in_world)
+    lead = min(_strangeness(other, fixed.grid, moving.grid) for other in in_world)
+    lead -= _strangeness(affine, fixed.grid, moving.grid)
+    if not (is_alike or lead > _CLEAR_LEAD or _FLIRT_LAYOUT.fullmatch(path.read_text(errors="replace"))):
         warn(
             f"{path} is read as FLIRT's matrix, but may be greedy's, NiftyReg's or another in world space. "
             "If it is, convert it to ITK's form, as with c3d_affine_tool."
         )
-    return Stages("a FLIRT matrix", (affine,))
+    return Stages(f"a FLIRT matrix from {moving.name} to {fixed.name}", (affine,))
 
 
 def fnirt_stages(path: Path, frame_of: FrameOf) -> Stages:
@@ -72,7 +77,7 @@ def fnirt_stages(path: Path, frame_of: FrameOf) -> Stages:
         # So the affine that FNIRT adds in goes on beyond the field's grid.
         return factored(readings[absolute < relative - _CLEAR_LEAD], fixed.grid.standard())
 
-    return Stages("a FNIRT field", (Deformation(str(path), fixed.grid, mapping),))
+    return Stages(f"a FNIRT field from {moving.name}", (Deformation(str(path), fixed.grid, mapping),))
 
 
 def _as_relative(absolute: Field) -> Field:

@@ -64,7 +64,7 @@ def field_frame(path: Path, *, named_by_ants: bool = False) -> np.ndarray:
         return RAS_TO_LPS
     raise InputError(
         f"{path}: the header (shape {image.shape}, intent {intent}) does not say whose field this is. ITK's are 5D, of "
-        "intent 1007. If it is FSL's, set its intent to 2006: fslmodhd FILE intent_code 2006."
+        "intent 1007. If it is FSL's, set the header's intent_code to 2006, with fslmodhd or nibabel."
     )
 
 

@@ -22,13 +22,15 @@ class Deformation:
     forward: Callable[[], Mapping] | None
     backward: Callable[[], Mapping] | None = None
 
-    def mapping(self, *, backward: bool) -> Mapping:
-        wanted, opposite = (self.backward, self.forward) if backward else (self.forward, self.backward)
-        if wanted:
-            return wanted()
-        assert opposite
+    def opposite(self) -> "Deformation":
+        return replace(self, forward=self.backward, backward=self.forward)
+
+    def mapping(self) -> Mapping:
+        if self.forward:
+            return self.forward()
+        assert self.backward
         log.info(f"{self.name} holds only the other direction, so it is inverted")
-        inverse = inverted(opposite())
+        inverse = inverted(self.backward())
         if inverse is None:
             raise InputError(
                 f"{self.name}: this holds only the other direction, and folds too much to be inverted. "
@@ -42,10 +44,11 @@ Stage = np.ndarray | Deformation  # an array is an affine in RAS mm
 
 @dataclass(frozen=True, eq=False)
 class Stages:
-    """The first is applied first. `kind` says in words what they were read as."""
+    """The first is applied first. `kind` says in words what they were read as. `inverse` reads the tool's own."""
 
     kind: str
     parts: tuple[Stage, ...]
+    inverse: Callable[[], "Stages | None"] | None = None
 
     @property
     def deformations(self) -> list[Deformation]:
@@ -57,13 +60,14 @@ class Stages:
         return self.parts[0].grid if isinstance(self.parts[0], Deformation) else None
 
     def forward(self) -> Chain:
-        return _chain(part if isinstance(part, np.ndarray) else part.mapping(backward=False) for part in self.parts)
+        return _chain(part if isinstance(part, np.ndarray) else part.mapping() for part in self.parts)
 
     def backward(self) -> Chain:
-        return _chain(
-            np.linalg.inv(part) if isinstance(part, np.ndarray) else part.mapping(backward=True)
-            for part in reversed(self.parts)
-        )
+        return ((self.inverse and self.inverse()) or self.opposite()).forward()
+
+    def opposite(self) -> "Stages":
+        parts = [np.linalg.inv(part) if isinstance(part, np.ndarray) else part.opposite() for part in self.parts]
+        return Stages(self.kind, tuple(reversed(parts)))
 
     def affine(self) -> np.ndarray:
         """The product of the linear stages. If there are none, the fields include the affine."""
