@@ -1,5 +1,6 @@
 """Every command at a usual size, and at ten times its subjects and its voxels, or for shapes its points."""
 
+import sys
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -7,6 +8,7 @@ from pathlib import Path
 import numpy as np
 from scipy.spatial import ConvexHull
 
+from imatlas.commands import COMMANDS
 from imatlas.geometry import Curves, Mesh
 from imatlas.io.curve_text import write_csv
 from imatlas.io.gifti import write_maps, write_mesh
@@ -39,6 +41,8 @@ class Size:
 def growth(bench: Bench) -> list[Row]:
     """Ratios are of whole processes, so they include start-up. A command for one pair has none for subjects."""
     usual = _measured(bench, Size(1, 1))
+    if unmeasured := set(COMMANDS) - {command.partition(" --")[0] for command in usual}:
+        raise SystemExit(f"growth.py has no run of {', '.join(sorted(unmeasured))}. Add one.")
     larger = {"subjects": _measured(bench, Size(10, 1)), "voxels": _measured(bench, Size(1, 10))}
     rows = []
     for command, base in usual.items():
@@ -53,7 +57,14 @@ def growth(bench: Bench) -> list[Row]:
 def _measured(bench: Bench, size: Size) -> dict[str, Row]:
     folder = bench.output / "growth" / f"{size.subjects}x{size.voxels}"
     families = [_pairs] * (size.subjects == 1) + [_atlases, _outlines, _surfaces]
-    return {command: run for family in families for command, run in family(bench, size, folder)}
+    runs = {}
+    for family in families:
+        for command, run in family(bench, size, folder):
+            runs[command] = run
+            print(
+                f"{folder.name} {command}: {run['cpu_seconds']:.1f} s of CPU, {run['peak_gb']:.2f} GB", file=sys.stderr
+            )
+    return runs
 
 
 def _pairs(bench: Bench, size: Size, folder: Path) -> Runs:

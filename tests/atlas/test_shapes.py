@@ -29,13 +29,13 @@ def test_it_carries_on_after_a_failure_in_any_step_and_repeats_no_subject(files,
     done, failing = [], {("match", "s1", 2), ("align", "s0", 2), ("write_subject", "s2", None)}
 
     def watched(name, step):
-        def run(job, subject, out, argument):
+        def run(job, subject, out, argument, *others):
             call = name, subject.id, argument if isinstance(argument, int) else None
             if call in failing:
                 failing.remove(call)
                 raise FloatingPointError("planted")
             done.append(call)
-            step(job, subject, out, argument)
+            step(job, subject, out, argument, *others)
 
         return run
 
