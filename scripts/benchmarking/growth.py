@@ -22,7 +22,7 @@ from .curves import subdivided
 Runs = Iterator[tuple[str, Row]]
 
 _BRAIN_MM, _DEMO_MM = 2.0, 5.0
-_HIPPOCAMPI, _DEMO_SUBJECTS, _OUTLINES, _SURFACES = 10, 3, 4, 12
+_HIPPOCAMPI, _DEMO_SUBJECTS, _OUTLINES, _SURFACES = 6, 3, 3, 12
 _HEMISPHERE_VERTICES, _PATCH_VERTICES = 10_000, 1_000
 
 
@@ -84,7 +84,7 @@ def _atlases(bench: Bench, size: Size, folder: Path) -> Runs:
     rows = enumerate(zip(images, labels, strict=True))
     write_table(table, [{"subject": n, "group": "ab"[n % 2], "image": a, "labels": b} for n, (a, b) in rows])
     yield "build", bench.ours(atlas, "build", table)
-    robust = "--preset", "fast", "--average", "robust"
+    robust = "--linear-only", "--average", "robust"
     yield f"build {' '.join(robust)}", bench.ours(folder / "robust", "build", table, *robust)
     yield "pga", bench.in_place("pga", atlas)
     yield "sample", bench.ours(folder / "samples", "sample", atlas)
@@ -103,7 +103,8 @@ def _outlines(bench: Bench, size: Size, folder: Path) -> Runs:
         hand = _curves(hands[n % _OUTLINES])
         write_csv(file, hand.at(hand.points * np.random.default_rng(n).uniform(0.95, 1.05, 3)))
     yield "curves build", bench.ours(folder / "shapes", "curves", "build", *files)
-    kernel = "curves", "distances", "--distance", "kernel"
+    kernel = "curves", "distances", "--distance", "kernel", "--linear", "none"
+    # Its result is a table of all pairs, so here the job itself grows with the square.
     yield " ".join(kernel), bench.ours(folder / "distances", *kernel, *files)
 
 
