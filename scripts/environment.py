@@ -21,7 +21,8 @@ def environment(folder: Path, *requirements: str) -> Path:
         print(f"Installing packages into {folder}. This happens once.", file=sys.stderr)
         if not (python.exists() and any(folder.glob("installed-*"))):  # it may be the Python that is running
             venv.create(folder, with_pip=True)
-        if subprocess.call([python, "-m", "pip", "install", "--quiet", *requirements], cwd=ROOT):
+        # Most of what is installed is never imported, and compiling it all would double the wait.
+        if subprocess.call([python, "-m", "pip", "install", "--quiet", "--no-compile", *requirements], cwd=ROOT):
             raise SystemExit("pip could not install the packages; its message is above.")
         stamp.touch()
     return python

@@ -67,7 +67,8 @@ def mock_slurm(tmp_path_factory, monkeypatch):
     """An sbatch that runs the job script on this machine, with everything on loopback."""
     tools = tmp_path_factory.mktemp("slurm")
     for name, body in (
-        ("sbatch", 'setsid bash "$1" >/dev/null 2>&1 &\necho "Submitted batch job $!"'),
+        # The script is read at once, because dask-jobqueue then deletes it.
+        ("sbatch", 'script=$(cat "$1")\nsetsid bash -c "$script" >/dev/null 2>&1 &\necho "Submitted batch job $!"'),
         ("scancel", 'kill -- -"$1" || true'),
     ):
         (tools / name).write_text(f"#!/bin/bash\n{body}\n")

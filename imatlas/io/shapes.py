@@ -158,7 +158,7 @@ def _read(source: ShapeSource) -> Shape:
     if path.suffix.lower() in _STREAMLINE_ENDINGS:
         import nibabel.streamlines
 
-        return Curves.of(("", line.astype(float)) for line in nibabel.streamlines.load(path).streamlines)
+        return Curves.of(("", line.astype(float)) for line in nibabel.streamlines.load(str(path)).streamlines)
     if gifti.is_freesurfer_surface(path):
         return gifti.read_freesurfer_surface(path)
     if path.suffix.lower() not in _READERS:

@@ -103,11 +103,14 @@ def _load(path: Path) -> Any:
         _check_length(path.read_bytes())
     # VTK reports a damaged file only in its log, and returns what it had read by then.
     with pyvista.vtk_verbosity("off"), pyvista.VtkErrorCatcher(send_to_logging=False) as caught:
-        data = pyvista.read(path, force_ext=path.suffix.lower())
+        reader = pyvista.get_reader(path, force_ext=path.suffix.lower()).reader
+        reader.Update()
     if problems := [event.alert for event in caught.events if event.kind == "ERROR" or "Error" in event.alert]:
         raise ValueError(problems[0])
-    for arrays in data.GetPointData(), data.GetCellData(), data.GetFieldData():
+    raw = reader.GetOutputDataObject(0)
+    for arrays in raw.GetPointData(), raw.GetCellData(), raw.GetFieldData():
         _decode_text(arrays)
+    data = pyvista.wrap(raw)
     if not isinstance(data, pyvista.PolyData):
         data = _as_polydata(data, pyvista)
     with path.open("rb") as file:

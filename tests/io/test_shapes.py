@@ -57,7 +57,7 @@ def test_an_unstructured_grid_of_segments_becomes_one_curve(tmp_path, ending):
 def test_streamlines_come_in_world_space(tmp_path, ending):
     header = {"voxel_to_rasmm": centred(spacing=2), "voxel_sizes": (2, 2, 2), "dimensions": (36, 42, 34)}
     tracts = nib.streamlines.Tractogram([LINE, LINE + 1], affine_to_rasmm=np.eye(4))
-    nib.streamlines.save(tracts, tmp_path / f"a{ending}", header=header if ending == ".trk" else None)
+    nib.streamlines.save(tracts, f"{tmp_path}/a{ending}", header=header if ending == ".trk" else None)
     assert read_shape(tmp_path / f"a{ending}").points == pytest.approx(np.concatenate([LINE, LINE + 1]), abs=1e-4)
 
 
