@@ -12,7 +12,7 @@ from scipy.sparse.linalg import LinearOperator, eigsh, splu
 from ..errors import InputError, optional_module
 from ..geometry import Mesh
 from ..options import DomainOrder
-from .nodal import nodal_domains, ordering_coordinate
+from .nodal import nodal_domains, ordering_coordinate, without_artefacts
 from .patch import edges_of
 
 NEAR_TIE = 0.05  # a relative gap between eigenvalues below which their functions mix
@@ -24,6 +24,7 @@ class Basis:
     """`functions` and `domains` have a row for each eigenvalue, from the constant function's 0 on.
 
     Functions are orthonormal under `mass`. Domains count from 1, and each function is positive in its first.
+    The zeros of the rows of `nodal` are the lines between them.
     """
 
     eigenvalues: np.ndarray
@@ -31,6 +32,7 @@ class Basis:
     domains: np.ndarray
     near_ties: np.ndarray
     mass: Any
+    nodal: np.ndarray
 
     def coefficients(self, maps: np.ndarray) -> np.ndarray:
         return maps @ (self.mass @ self.functions.T)
@@ -44,9 +46,10 @@ def eigenbasis(mesh: Mesh, count: int, order: DomainOrder = "shape") -> Basis:
     areas, edges = mesh.vertex_areas(), edges_of(mesh.cells)
     position = ordering_coordinate(mesh.points, areas, functions[1] if count > 1 and not close[1] else None, order)
     functions = functions[:count]
-    domains = np.array([nodal_domains(function, edges, areas, position) for function in functions])
+    nodal = np.array([without_artefacts(functions[k], values[k], k + 1, edges, areas) for k in range(count)])
+    domains = np.array([nodal_domains(function, edges, areas, position) for function in nodal])
     signs = np.sign((functions * (domains == 1)).sum(1, keepdims=True))
-    return Basis(values[:count], functions * signs, domains, close | np.append(False, close[:-1]), mass)
+    return Basis(values[:count], functions * signs, domains, close | np.append(False, close[:-1]), mass, nodal)
 
 
 def eigenpairs(mesh: Mesh, count: int) -> tuple[np.ndarray, np.ndarray, Any]:

@@ -8,6 +8,7 @@ from ..options import DomainOrder
 from .patch import components
 
 SPECK = 0.01  # of the area
+_LEAST_DOMAIN = 0.1  # area times eigenvalue. A disc has 18, and real domains at a ragged edge about 1
 _CLEAR_SKEW = 0.02
 _LEAST_OVERLAP = 0.4  # Dice
 
@@ -33,10 +34,34 @@ def ordering_coordinate(
     return along @ [1, 0.17, 0.05]
 
 
+def without_artefacts(
+    function: np.ndarray, eigenvalue: float, number: int, edges: np.ndarray, areas: np.ndarray
+) -> np.ndarray:
+    """The `number`th eigenfunction, negated in the domains that no smooth surface could have.
+
+    Beside obtuse triangles, finite elements can change sign where the function is all but zero. Such a domain is too
+    small for its eigenvalue, or is one more than Courant's bound of `number`.
+    """
+    while True:
+        domains = _signed_components(function, edges)
+        sizes = np.bincount(domains, areas)
+        if len(sizes) > number:
+            artefact = np.bincount(domains, areas * function**2).argmin()
+        elif len(sizes) > 1 and sizes.min() * eigenvalue < _LEAST_DOMAIN:
+            artefact = sizes.argmin()
+        else:
+            return function
+        function = np.where(domains == artefact, np.where(function == 0, np.finfo(float).tiny, -function), function)
+
+
+def _signed_components(function: np.ndarray, edges: np.ndarray) -> np.ndarray:
+    positive = function > 0
+    return components(edges[positive[edges[:, 0]] == positive[edges[:, 1]]], len(function))
+
+
 def nodal_domains(function: np.ndarray, edges: np.ndarray, areas: np.ndarray, position: np.ndarray) -> np.ndarray:
     """Numbered from 1 along `position`, with specks last."""
-    positive = function > 0
-    domains = components(edges[positive[edges[:, 0]] == positive[edges[:, 1]]], len(function))
+    domains = _signed_components(function, edges)
     sizes = np.bincount(domains, areas)
     return (
         np.lexsort((np.bincount(domains, areas * position) / sizes, sizes < SPECK * sizes.sum())).argsort()[domains] + 1

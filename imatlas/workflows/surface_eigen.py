@@ -87,7 +87,7 @@ def write_basis(folder: Path, patch: Patch, basis: Basis, structure: str) -> Non
     )
     lines = [
         (name, line)
-        for name, function in zip(names, basis.functions, strict=True)
+        for name, function in zip(names, basis.nodal, strict=True)
         for line in nodal_lines(patch.mesh, function)
     ]
     if lines:

@@ -7,8 +7,8 @@ import imatlas
 from imatlas.geometry import Mesh, move_points
 from imatlas.surfaces.basis import eigenbasis
 from imatlas.surfaces.lookup import Lookup
-from imatlas.surfaces.nodal import nodal_lines
-from imatlas.surfaces.patch import patch_of
+from imatlas.surfaces.nodal import nodal_lines, without_artefacts
+from imatlas.surfaces.patch import edges_of, patch_of
 
 SHEET = rectangle(50, 18, 1)
 # Bent and tapered, so that it has no symmetry.
@@ -99,3 +99,21 @@ def test_degenerate_triangles_hardly_change_the_spectrum():
 def test_a_linear_map_is_read_exactly_near_a_flat_surface():
     points = np.random.default_rng(0).random((200, 3)) * [50, 18, 2]
     assert Lookup.nearest(SHEET, points).values(SHEET.points @ [1, 2, 0]) == pytest.approx(points @ [1, 2, 0], abs=1e-6)
+
+
+@pytest.mark.parametrize("seed", [2, 3])
+def test_no_function_exceeds_courant_s_bound_on_a_crumpled_mesh(seed):
+    coarse = rectangle(40, 3, 1)
+    crumpled = coarse.at(coarse.points + np.random.default_rng(seed).normal(0, 1, coarse.points.shape))
+    basis = eigenbasis(crumpled, 30)
+    assert (basis.domains.max(1) <= np.arange(1, 31)).all()
+
+
+def test_a_lone_vertex_of_the_other_sign_is_no_domain_and_has_no_line():
+    function = np.cos(np.pi * SHEET.points[:, 0] / 50 + 0.01)
+    speckled = function.copy()
+    speckled[np.linalg.norm(SHEET.points - [10, 9, 0], axis=1).argmin()] = -1e-6
+    for eigenvalue, number in (4e-3, 5), (1, 2):
+        mended = without_artefacts(speckled, eigenvalue, number, edges_of(SHEET.cells), SHEET.vertex_areas())
+        assert np.array_equal(mended > 0, function > 0)
+        assert len(nodal_lines(SHEET, mended)) == 1
