@@ -41,3 +41,8 @@ def oldest_python() -> Path:
     extras = [each for extra in project["optional-dependencies"].values() for each in extra]
     pins = [each.replace(">=", "==") for each in project["dependencies"] + extras if ">=" in each]
     return environment(ROOT / ".venv-oldest", "--editable", ".[test]", *pins)
+
+
+def ants_python() -> Path:
+    """ANTsPy pins older numerical packages than a user of imatlas has, so it gets an environment of its own."""
+    return environment(ROOT / ".venv-ants", "antspyx")

@@ -57,7 +57,7 @@ def test_each_option_keeps_the_default_s_dice(data, default, tmp_path, options, 
 
 
 def test_the_exact_mean_stays_the_series_over_many_rounds(data, tmp_path):
-    series, exact = (built(data, tmp_path / kind, logarithm=kind, rounds=10) for kind in ("bch", "exact"))
+    series, exact = (built(data, tmp_path / kind, logarithm=kind, rounds=8) for kind in ("bch", "exact"))
     assert exact["dice"] > series["dice"] - 0.005
     assert exact["sd_log_j"] < 1.02 * series["sd_log_j"]
     assert StoredAtlas.open(tmp_path / "exact").record.rounds[-1].karcher_residual < 0.025

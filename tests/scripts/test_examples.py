@@ -5,14 +5,24 @@ import sys
 from pathlib import Path
 
 import pytest
-from phantoms import voxels
+from phantoms import brain, centred, save, sway, voxels
 
 EXAMPLES = Path(__file__).parents[2] / "scripts" / "examples"
 
 
+@pytest.fixture(scope="module")
+def cohort(tmp_path_factory):
+    """Small, because it is the scripts that are tested."""
+    folder, shape = tmp_path_factory.mktemp("small"), (23, 27, 21)
+    for n in range(4):
+        for kind in "images", "labels":
+            save(folder / kind / f"s{n}.nii.gz", brain(shape, centred(shape, 1.5), sway(n), labels=kind == "labels"))
+    return folder
+
+
 @pytest.fixture
 def run(tmp_path):
-    (tmp_path / "t.csv").write_text("subject,group\n" + "".join(f"s{n},{n % 2}\n" for n in range(5)))
+    (tmp_path / "t.csv").write_text("subject,group\n" + "".join(f"s{n},{n % 2}\n" for n in range(4)))
     variables = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
     return lambda *words: subprocess.run(list(map(str, words)), cwd=tmp_path, env=variables, check=True)
 
@@ -36,4 +46,4 @@ def test_the_snakemake_workflow(run, cohort, tmp_path):
         "table=t.csv",
         "out=out",
     )
-    assert json.loads((tmp_path / "out" / "compare.json").read_text())["subjects"] == 5
+    assert json.loads((tmp_path / "out" / "compare.json").read_text())["subjects"] == 4

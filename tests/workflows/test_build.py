@@ -78,8 +78,8 @@ def test_label_probabilities_are_the_shares_of_subjects(atlas, cohort):
 
 @pytest.mark.parametrize(
     "options",
-    [{"reference": "s4"}, {"reference": "medoid"}, {"reference": brain()}, {"logarithm": "exact"}],
-    ids=["subject", "medoid", "outside", "exact log"],
+    [{"reference": "s4", "logarithm": "exact"}, {"reference": "medoid"}, {"reference": brain()}],
+    ids=["subject and exact log", "medoid", "outside"],
 )
 def test_another_route_gives_the_same_anatomy(atlas, cohort, tmp_path, options):
     imatlas.build(cohort / "images", tmp_path, **options)

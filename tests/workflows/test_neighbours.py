@@ -11,7 +11,7 @@ import nibabel as nib
 import nitransforms as nt
 import numpy as np
 import pytest
-from environment import ROOT, environment
+from environment import ants_python
 from fsl.data.image import Image as FslImage
 from fsl.transform import fnirt, nonlinear
 from itk_reader import to_fixed, to_moving
@@ -37,8 +37,7 @@ def pair(tmp_path_factory):
 
 
 def test_ants_reads_our_files_and_we_read_its(pair):
-    # ANTsPy pins older numerical packages than a user of imatlas has, so it gets an environment of its own.
-    python = environment(ROOT / ".venv-ants", "antspyx") if not importlib.util.find_spec("ants") else sys.executable
+    python = sys.executable if importlib.util.find_spec("ants") else ants_python()
     subprocess.run([python, Path(__file__).with_name("run_ants.py")], cwd=pair, check=True)
     for kind in "folder", "h5", "warp":
         assert np.abs(voxels(pair / f"{kind}_fixed.nii") - voxels(pair / "ours" / "warped.nii.gz")).max() < 0.05, kind
