@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Sequence
-from pathlib import Path
+from pathlib import Path, PurePath
 
 from ..errors import InputError
 from ..io.images import IMAGE_ENDINGS
@@ -35,7 +35,7 @@ def _cleaned(name: str) -> str:
     return _UNSAFE.sub("_", encoded[:_LONGEST_ID].decode(errors="ignore")) or "_"
 
 
-def file_stem(path: Path) -> str:
+def file_stem(path: PurePath) -> str:
     known = (ending for ending in (*IMAGE_ENDINGS, ".mrk.json") if path.name.lower().endswith(ending))
     ending = next(known, path.suffix)
     return path.name[: len(path.name) - len(ending)]

@@ -16,6 +16,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError, warn
+from .cells import as_number, is_missing
 from .files import existing_file, write_text
 
 TableSource = Any  # a path, or a pandas DataFrame
@@ -25,8 +26,6 @@ TABLE_ENDINGS = (".csv", ".tsv", ".txt")
 MAX_TEXT_BYTES = 2**30
 _END = "\x04"  # a last row of our own, which an open quotation swallows
 _ALIASES = {"participant_id": "subject", "subject_id": "subject", "participant": "subject"}
-_MISSING = {"", "n/a", "na", "nan", "null", "#n/a", "-", "."}
-_NUMBER = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?", re.IGNORECASE | re.ASCII)
 _COULD_BE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 
 
@@ -42,10 +41,6 @@ def is_table(source: object) -> bool:
 def column_key(name: str) -> str:
     key = re.sub(r"[\s-]+", "_", name.casefold().strip().lstrip("#").removesuffix("(mm)").removesuffix("[mm]").strip())
     return _ALIASES.get(key, key)
-
-
-def is_missing(cell: str) -> bool:
-    return cell.casefold() in _MISSING
 
 
 @dataclass(frozen=True)
@@ -95,8 +90,17 @@ class Table:
         values = [np.nan if is_missing(cell) else as_number(cell) for cell in cells]
         for row, value in enumerate(values):
             if value is None or np.isinf(value):
-                raise self.error(row, f"{name} is '{cells[row]}', which is not a number. Correct the cell.")
+                raise self.not_a_number(name, row)
         return np.array(values, float)
+
+    def heading(self, name: str) -> str:
+        return self.headings[column_key(name)]
+
+    def unit(self, name: str) -> str:
+        return ""
+
+    def not_a_number(self, name: str, row: int) -> InputError:
+        return self.error(row, f"{name} is '{self.cells(name)[row]}', which is not a number. Correct the cell.")
 
     def place(self, row: int) -> str:
         return f"{'row' if self.path == FRAME else 'line'} {self.lines[row]}"
@@ -107,11 +111,6 @@ class Table:
     def _path(self, cell: str) -> Path:
         path = self.path.parent / cell
         return self.path.parent / cell.replace("\\", "/") if "\\" in cell and not path.exists() else path
-
-
-def as_number(cell: str) -> float | None:
-    plain = cell.replace(",", ".").replace("\N{MINUS SIGN}", "-")
-    return float(plain) if _NUMBER.fullmatch(plain) else None
 
 
 def read_text(path: Path) -> str:

@@ -14,7 +14,7 @@ from ..objects.result import Result
 from ..options import as_list
 from ..report.comparison import write_comparison_report
 from ..stats.comparison import Comparison, ComparisonOptions, compare_subjects
-from ..stats.design import atlas_ids, design_from
+from ..stats.design import atlas_design
 from ..stats.tangent import anatomy
 from ..store.atlas_folder import AnyAtlas, StoredAtlas
 from ..store.paths import recorded_path
@@ -50,9 +50,8 @@ def compare(command: Compare) -> Result:
         seed=command.seed,
     )
     table = read_table(command.table, ["subject"])
-    listed = atlas_ids(table, atlas)
-    design = design_from(table, options.by, options.covariates)
-    ids = [listed[row] for row in design.rows]
+    design = atlas_design(table, atlas, options.by, options.covariates)
+    ids = design.ids
     doubtful = doubtful_among(atlas, ids)
 
     found = compare_subjects(atlas, ids, design, _tested_voxels(atlas, command.mask), options)

@@ -11,7 +11,7 @@ from ..objects.result import Result
 from ..options import PathLike
 from ..report import page
 from ..report.modes import Colouring, modes_section
-from ..stats.design import atlas_ids
+from ..stats.design import atlas_roster
 from ..stats.model import fit_model
 from ..stats.tangent import tangent_space
 from ..store.atlas_folder import AnyAtlas, StoredAtlas
@@ -61,7 +61,9 @@ def _colouring(command: Pga, atlas: AnyAtlas) -> Colouring | None:
     if command.table is None or command.by is None:
         return None
     table = read_table(command.table, ["subject"])
-    return Colouring(command.by, dict(zip(atlas_ids(table, atlas), table.cells(command.by), strict=True)))
+    return Colouring(
+        command.by, {id: table.cells(command.by)[row] for row, id in atlas_roster(table, atlas).names.items()}
+    )
 
 
 def _surface(path: PathLike) -> Mesh:

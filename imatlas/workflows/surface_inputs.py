@@ -13,7 +13,7 @@ from ..io.tables import Table
 from ..io.vertex_maps import read_patch, read_vertex_map
 from ..options import PathLike
 from ..progress import counting
-from ..stats.design import atlas_ids
+from ..stats.design import atlas_roster
 from ..stats.surface_cohort import (
     Carrier,
     SubjectSurface,
@@ -72,7 +72,7 @@ class SurfaceInputs:
     def _carriers(self, rows: Sequence[int], patches: Sequence[Patch], common: Patch, deform: bool) -> list[Carrier]:
         if self.atlas is not None:
             stored = StoredAtlas.open(self.atlas)
-            ids = atlas_ids(self.table, stored)
+            ids = atlas_roster(self.table, stored).names
             return [functools.partial(_through, stored.subject(ids[row])) for row in rows]
         if self.landmarks is not None:
             files, fixed = required_paths(self.table, "landmarks"), read_shape(self.landmarks)

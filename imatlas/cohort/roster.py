@@ -1,0 +1,140 @@
+"""Whom each row of a table is about."""
+
+import re
+from collections import Counter, defaultdict
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import PureWindowsPath
+
+from ..errors import InputError, warn
+from ..io.cells import as_number, folded
+from ..io.tables import Table, unquoted
+from ..progress import log
+from .names import file_stem
+
+_SCAN_SUFFIX = re.compile(r"(?<=.)_((acq|run|rec|space|desc)-.*|t1w?|t2w?|flair|pdw?)$")
+_LATER_ENTITIES = re.compile(r"^(sub-[^_]+)_.*")
+
+
+@dataclass(frozen=True)
+class LeftOut:
+    reason: str
+    subjects: list[str]
+
+
+@dataclass(frozen=True)
+class Roster:
+    """`names` is by row, in the order of the analysis."""
+
+    names: dict[int, str]
+    left_out: list[LeftOut]
+
+
+def listed(items: Sequence[str], most: int = 5) -> str:
+    return ", ".join(items[:most]) + (f" and {len(items) - most} more" if len(items) > most else "")
+
+
+def table_roster(table: Table) -> Roster:
+    """Every row, as the table has them."""
+    names = table.cells("subject") if "subject" in table else [""] * len(table.lines)
+    return Roster({row: name or table.place(row) for row, name in enumerate(names)}, [])
+
+
+def matched_roster(table: Table, ids_by_name: Mapping[str, str]) -> Roster:
+    """The rows of an atlas's subjects, under their ids and in the order of those. Warns of all who are left out."""
+    column = _id_column(table, ids_by_name)
+    names = table.cells(column)
+    ids = _matches(table, names, ids_by_name)
+    if not ids:
+        raise InputError(
+            f"{table.path}: its subjects are not in the atlas ({listed([repr(name) for name in names])}). The atlas's "
+            f"ids look like {min(ids_by_name.values())!r} and are listed in subjects.tsv. Use those."
+        )
+    if loose := [row for row in ids if names[row] not in ids_by_name]:
+        log.info(f"Matched {len(loose)} ids that are written otherwise, such as {names[loose[0]]} to {ids[loose[0]]}")
+    if column != "subject":
+        _warn_of_visits(table, column, list(ids))
+    left_out = []
+    if strangers := sorted({name or table.place(row) for row, name in enumerate(names) if row not in ids}):
+        left_out.append(LeftOut("not in the atlas", strangers))
+        warn(
+            f"{table.path}: {len(strangers)} of its subjects are not in the atlas ({listed(strangers)}). "
+            "They are left out."
+        )
+    if absent := sorted(set(ids_by_name.values()) - set(ids.values())):
+        left_out.append(LeftOut("no row in the table", absent))
+        warn(
+            f"{table.path} has no row for {len(absent)} of the atlas's subjects ({listed(absent)}). They are left out."
+        )
+    return Roster(dict(sorted(ids.items(), key=lambda item: item[1])), left_out)
+
+
+def _id_column(table: Table, ids_by_name: Mapping[str, str]) -> str:
+    """`subject`, unless the ids are not there but in another column, as with a column of people and one of scans.
+
+    Plain numbers are no evidence, since ages or scores may equal ids by chance.
+    """
+    known = {_without_file(name) for name in ids_by_name}
+    if known & set(map(_without_file, table.cells("subject"))):
+        return "subject"
+    counts = {
+        name: len(known & {_without_file(cell) for cell in cells if as_number(cell) is None})
+        for name, cells in table.columns.items()
+    }
+    best = max(counts, key=counts.__getitem__)
+    return best if counts[best] > len(set(ids_by_name.values())) / 2 else "subject"
+
+
+def _warn_of_visits(table: Table, column: str, rows: Sequence[int]) -> None:
+    log.info(f"The atlas's ids are in column {table.heading(column)}")
+    people = Counter(table.cells("subject")[row] for row in rows)
+    if repeated := sorted(person for person, count in people.items() if count > 1):
+        warn(
+            f"{table.path}: {len(repeated)} people have several scans in the atlas ({listed(repeated)}). Each scan "
+            "counts as another person, which makes any p too small. For a test, keep one row for each."
+        )
+
+
+def _unpadded(name: str) -> str:
+    """As a spreadsheet leaves 001, or as BIDS writes it."""
+    bare = re.sub(r"^sub[-_]?(?=\d)|^sub-", "", folded(unquoted(name)))
+    return re.sub(r"(?<![\d.])0+(?=\d)", "", re.sub(r"^(\d+)\.0$", r"\1", bare))
+
+
+def _without_file(name: str) -> str:
+    is_file = re.search(r"\.[a-z]{2,4}$", name, re.IGNORECASE)
+    return _unpadded(_SCAN_SUFFIX.sub("", folded(file_stem(PureWindowsPath(name)) if is_file else name)))
+
+
+def _person(name: str) -> str:
+    return _unpadded(_LATER_ENTITIES.sub(r"\1", folded(name)))
+
+
+# How a row's name and an atlas's are compared, from the strictest. A row of one session never stands for another.
+_KEYS: tuple[tuple[Callable[[str], str], Callable[[str], str]], ...] = (
+    (str, str),
+    (folded, folded),
+    (_unpadded, _unpadded),
+    (_without_file, _without_file),
+    (_unpadded, _person),
+)
+
+
+def _matches(table: Table, names: Sequence[str], ids_by_name: Mapping[str, str]) -> dict[int, str]:
+    """By row. A looser likeness counts only for rows and ids that no stricter one has paired."""
+    ids: dict[int, str] = {}
+    for row_key, atlas_key in _KEYS:
+        taken, candidates = set(ids.values()), defaultdict(set)
+        for name, id in ids_by_name.items():
+            if id not in taken:
+                candidates[atlas_key(name)].add(id)
+        for row, name in enumerate(names):
+            if row in ids or not name or not (found := sorted(candidates[row_key(name)])):
+                continue
+            if len(found) > 1:
+                raise table.error(row, f"subject '{name}' may be {' or '.join(found[:3])}. Write the whole id.")
+            if found[0] in taken:
+                raise table.error(row, f"subject '{found[0]}' is repeated. Give each subject one row.")
+            ids[row] = found[0]
+            taken.add(found[0])
+    return ids

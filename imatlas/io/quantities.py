@@ -1,0 +1,112 @@
+"""A column's cells as numbers in one unit."""
+
+import re
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..errors import warn
+from .cells import DAYS, Quantity, as_number, as_quantity, is_missing
+from .tables import Table
+
+_OTHER_MARK = {".": ",", ",": "."}
+_GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+(\{_OTHER_MARK[mark]}\d*)?") for mark in ".,"}
+
+
+class Quantities(NamedTuple):
+    values: np.ndarray
+    unit: str
+
+
+def read_quantities(table: Table, name: str, rows: Sequence[int]) -> Quantities:
+    """Of `rows`, none of which is empty. Days, weeks, months and years are brought to the longest of them."""
+    cells, found = table.cells(name), {}
+    for row in rows:
+        if (quantity := as_quantity(cells[row])) is None:
+            raise table.not_a_number(name, row)
+        found[row] = quantity
+    unit = _common_unit(table, name, found)
+    mark = _decimal_mark(table, name, found)
+    values = []
+    for row, (digits, own_unit) in found.items():
+        value = _value(digits, mark)
+        if value is None or np.isinf(value):
+            raise table.not_a_number(name, row)
+        values.append(value * DAYS[own_unit] / DAYS[unit] if own_unit not in ("", unit) else value)
+    return Quantities(np.array(values), unit)
+
+
+def _common_unit(table: Table, name: str, found: dict[int, Quantity]) -> str:
+    cells = table.cells(name)
+    examples = {quantity.unit: row for row, quantity in reversed(found.items())}
+    units = sorted((unit for unit in examples if unit), key=lambda unit: DAYS.get(unit, 0))
+    bare = sum(not quantity.unit for quantity in found.values())
+    if not units:
+        return table.unit(name)
+    shown = ", ".join(f"'{cells[row]}'" for row in sorted(examples.values())[:4])
+    if bare > len(found) / 2:
+        row = examples[units[0]]
+        raise table.error(
+            row, f"{name} is '{cells[row]}', which is not a number like the others. Give all a unit, or none."
+        )
+    if len(units) > 1 and (bare or not set(units) <= set(DAYS)):
+        raise table.error(examples[units[0]], f"column {name} mixes units ({shown}). Write it in one unit.")
+    if len(units) > 1:
+        warn(f"{table.path}: column {name} mixes units ({shown}). All are converted to {units[-1]}.")
+    if bare:
+        warn(f"{table.path}: {bare} cells of column {name} lack a unit ({shown}). They are taken as {units[0]}.")
+    return units[-1]
+
+
+def _value(digits: str, decimal_mark: str) -> float | None:
+    separator = _OTHER_MARK[decimal_mark]
+    if separator in digits and not _GROUPED[separator].fullmatch(digits):
+        return None
+    return as_number(digits.replace(separator, ""))
+
+
+def _sure_marks(numbers: Iterable[str]) -> set[str]:
+    """The decimal marks of those numbers that can be read in only one way."""
+    readings = ([mark for mark in ".," if _value(digits, mark) is not None] for digits in numbers)
+    return {marks[0] for marks in readings if len(marks) == 1}
+
+
+def _decimal_mark(table: Table, name: str, found: dict[int, Quantity]) -> str:
+    """The column shows it; where all its numbers are like 1,234, the rest of the table does."""
+    numbers = [quantity.digits for quantity in found.values()]
+    marked = {mark: row for row, quantity in found.items() for mark in ".," if mark in quantity.digits}
+    sure = _sure_marks(numbers)
+    if len(sure) > 1:
+        raise table.error(marked[","], f"column {name} mixes commas and points in its numbers. Use points only.")
+    if not marked:
+        return "."
+    if sure:
+        mark = sure.pop()
+        _check_not_mixed(table, name, found, mark)
+        return mark
+    if len(marked) > 1:
+        raise table.error(marked[","], f"column {name} mixes commas and points in its numbers. Use points only.")
+    used, row = marked.popitem()
+    others = (as_quantity(cell) for cells in table.columns.values() for cell in cells if not is_missing(cell))
+    elsewhere = _sure_marks(quantity.digits for quantity in others if quantity)
+    if elsewhere == {used} or (used == "." and not (table.delimiter == ";" and elsewhere == {","})):
+        return used
+    mark = used if table.delimiter == ";" and used == "," and elsewhere != {"."} else _OTHER_MARK[used]
+    if not (used == "," and elsewhere == {"."}):
+        reading = _value(found[row].digits, mark)
+        warn(
+            f"{table.path}: in column {name}, '{table.cells(name)[row]}' is read as {reading:g}. "
+            "If that is wrong, write it with no thousands separator."
+        )
+    return mark
+
+
+def _check_not_mixed(table: Table, name: str, found: dict[int, Quantity], mark: str) -> None:
+    """Among 1.25 and 1.5, the cell 1,375 is more likely a slip than a thousand times as large."""
+    sizes = {row: abs(_value(quantity.digits, mark) or 0) for row, quantity in found.items()}
+    unsure = [row for row, (digits, _) in found.items() if _OTHER_MARK[mark] in digits and not _sure_marks([digits])]
+    largest = max(size for row, size in sizes.items() if row not in unsure)
+    for row in unsure:
+        if sizes[row] > 30 * largest:
+            raise table.error(row, f"column {name} mixes commas and points in its numbers. Use points only.")

@@ -1,0 +1,50 @@
+"""What an analysis made of its table, as it is printed, recorded and reported."""
+
+from dataclasses import dataclass
+
+from ..cohort.roster import LeftOut, listed
+from ..progress import log
+
+
+@dataclass(frozen=True)
+class NumberColumn:
+    name: str
+    least: float
+    greatest: float
+    mean: float
+    sd: float
+    unit: str
+
+    def __str__(self) -> str:
+        return f"a number, from {self.least:.7g} to {self.greatest:.7g} {self.unit}".rstrip()
+
+
+@dataclass(frozen=True)
+class GroupColumn:
+    """`sizes` is by group, the reference first."""
+
+    name: str
+    sizes: dict[str, int]
+
+    def __str__(self) -> str:
+        return f"{len(self.sizes)} groups: " + ", ".join(f"{group} ({size})" for group, size in self.sizes.items())
+
+
+@dataclass(frozen=True)
+class Account:
+    """Where nothing is tested, there are no degrees of freedom. No permutation test can go below `least_p`."""
+
+    subjects: int
+    by: NumberColumn | GroupColumn
+    covariates: list[NumberColumn | GroupColumn]
+    left_out: list[LeftOut]
+    degrees_of_freedom: int | None = None
+    least_p: float | None = None
+
+
+def log_account(account: Account) -> None:
+    freedom = "" if account.degrees_of_freedom is None else f", {account.degrees_of_freedom} degrees of freedom"
+    lines = [f"Design: {account.subjects} subjects{freedom}", f"  by {account.by.name}: {account.by}"]
+    lines += [f"  covariate {column.name}: {column}" for column in account.covariates]
+    lines += [f"  left out, {left.reason}: {listed(left.subjects)}" for left in account.left_out]
+    log.info("\n".join(lines))

@@ -1,0 +1,181 @@
+"""What a study's column means: numbers or groups, and which of its cells give no value."""
+
+import itertools
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..cohort.roster import listed
+from ..errors import InputError, warn
+from ..io.cells import as_number, as_quantity, folded, is_missing
+from ..io.quantities import read_quantities
+from ..io.tables import Table
+from .account import GroupColumn, NumberColumn
+
+_NO_VALUE = re.compile(
+    r"\?+|[-–—]+|#[a-z/0]+[!?]|<na>|nat|n\.[ad]\.?|n/d|unk|unknown|missing|not (available|known|recorded|reported)"
+)
+_CODE = re.compile(r"-99|-?([789])\1{2,}")  # for a missing value, if it lies apart from the rest
+_DOUBTFUL_CODES = -9, -1, 0, 9, 99
+_SYNONYMS = {"m": "male", "man": "male", "f": "female", "woman": "female", "y": "yes", "n": "no"}
+_FEW = 5
+
+
+@dataclass(frozen=True)
+class Variable:
+    """`values` are numbers in the column's unit, or for groups each row's place among them."""
+
+    values: np.ndarray
+    column: NumberColumn | GroupColumn
+
+    @property
+    def groups(self) -> list[str]:
+        return list(self.column.sizes) if isinstance(self.column, GroupColumn) else []
+
+    @property
+    def regressors(self) -> np.ndarray:
+        """The numbers, standardised; or an indicator for each group but the first."""
+        if isinstance(self.column, GroupColumn):
+            return np.eye(len(self.groups))[self.values][:, 1:]
+        return ((self.values - self.column.mean) / self.column.sd)[:, None]
+
+
+def rows_without_value(table: Table, name: str, rows: Sequence[int], groups: Sequence[str] = ()) -> list[int]:
+    """Empty cells, words such as `?`, and codes such as -999. A group that was asked for is none of those."""
+    cells, chosen = table.cells(name), set(map(_group_key, groups))
+    absent = {cell for cell in cells if is_missing(cell) or _NO_VALUE.fullmatch(folded(cell))}
+    numbers = {cell: _rough_number(cell) for cell in set(cells) - absent}
+    codes = {cell: number for cell, number in numbers.items() if number and _CODE.fullmatch(f"{number:.12g}")}
+    rest = [number for cell, number in numbers.items() if number is not None and cell not in codes]
+    absent |= {cell for cell, code in codes.items() if not rest or _lies_apart(code, rest) or code < 0 <= min(rest)}
+    return [row for row in rows if cells[row] in absent and _group_key(cells[row]) not in chosen]
+
+
+def rows_in_groups(table: Table, name: str, rows: Sequence[int], groups: Sequence[str]) -> list[int]:
+    chosen, cells = list(map(_group_key, groups)), table.cells(name)
+    if len(set(chosen)) < max(len(chosen), 2):
+        raise InputError(f"--group names {', '.join(groups)}. Give it two or more times, each with another group.")
+    present = _spellings([cells[row] for row in rows])
+    for group, key in zip(groups, chosen, strict=True):
+        if key not in present:
+            raise InputError(
+                f"{table.path}: no subject has '{group}' in column {name}. "
+                f"Choose among {listed([spellings[0] for spellings in present.values()], 12)}."
+            )
+    _warn_of_like_groups(table, name, present)
+    return [row for row in rows if _group_key(cells[row]) in chosen]
+
+
+def read_variable(table: Table, name: str, rows: Sequence[int], groups: Sequence[str] = ()) -> Variable:
+    """Two values are groups, whatever they look like. `groups` makes groups of any column, in that order."""
+    cells = [table.cells(name)[row] for row in rows]
+    sizes = Counter(map(_group_key, cells))
+    if len(sizes) < 2:
+        raise _constant(table, name, cells[0])
+    if groups or len(sizes) == 2 or np.mean([as_quantity(cell) is not None for cell in cells]) <= 0.5:
+        return _as_groups(table, name, cells, groups)
+    try:
+        return read_number(table, name, rows)
+    except InputError:
+        if len(sizes) > _FEW or min(sizes.values()) < 2:
+            raise
+    return _as_groups(table, name, cells, groups)  # such as placebo, 10 mg and 20 mg
+
+
+def read_number(table: Table, name: str, rows: Sequence[int]) -> Variable:
+    values, unit = read_quantities(table, name, rows)
+    if not np.ptp(values):
+        raise _constant(table, name, table.cells(name)[rows[0]])
+    _warn_of_stray_value(table, name, rows, values)
+    figures = map(float, (values.min(), values.max(), values.mean(), values.std()))
+    least, greatest, mean, sd = figures
+    return Variable(values, NumberColumn(name, least, greatest, mean, sd, unit))
+
+
+def may_be_coded_groups(variable: Variable) -> bool:
+    if isinstance(variable.column, GroupColumn) or variable.column.unit:
+        return False
+    levels, count = np.unique(variable.values), len(variable.values)
+    counts_up = levels[0] in (0, 1) and (np.diff(levels) == 1).all()
+    return len(levels) <= min(_FEW, count // 2) or bool(counts_up and len(levels) <= count // 3)
+
+
+def _constant(table: Table, name: str, cell: str) -> InputError:
+    return InputError(f"{table.path}: column {name} is constant ({cell}). Choose a column that varies.")
+
+
+def _rough_number(cell: str) -> float | None:
+    """Before the column's decimal mark is known, the larger reading."""
+    quantity = as_quantity(cell)
+    return as_number(re.sub(r"(?<=[1-9]),(?=\d{3}(\D|$))", "", quantity.digits)) if quantity else None
+
+
+def _lies_apart(value: float, rest: Sequence[float], spans: float = 1) -> bool:
+    return max(min(rest) - value, value - max(rest)) > spans * (max(rest) - min(rest))
+
+
+def _warn_of_stray_value(table: Table, name: str, rows: Sequence[int], values: np.ndarray) -> None:
+    levels = np.unique(values).tolist()
+    for value, rest in (levels[0], levels[1:]), (levels[-1], levels[:-1]):
+        is_code = value in _DOUBTFUL_CODES and len(rest) >= (_FEW if value == 0 else 2) and _lies_apart(value, rest)
+        if is_code or (len(rest) >= _FEW and _lies_apart(value, rest, 3)):
+            row = rows[values.tolist().index(value)]
+            warn(
+                f"{table.path}, {table.place(row)}: {name} is '{table.cells(name)[row]}', far from the others "
+                f"({rest[0]:g} to {rest[-1]:g}). It is used. If it stands for a missing value, empty the cell."
+            )
+
+
+def _group_key(cell: str) -> str:
+    number = as_number(cell)
+    return _SYNONYMS.get(folded(cell), folded(cell)) if number is None else repr(number + 0)
+
+
+def _spellings(cells: Sequence[str]) -> dict[str, list[str]]:
+    """Each group's, the commonest first. Groups are in the order of their numbers, or of the alphabet."""
+    found: dict[str, list[str]] = {}
+    for cell, _ in sorted(Counter(cells).items(), key=lambda item: (-item[1], item[0])):
+        found.setdefault(_group_key(cell), []).append(cell)
+    numbers = {key: _rough_number(spellings[0]) for key, spellings in found.items()}
+    if None in numbers.values():
+        return dict(sorted(found.items(), key=lambda item: folded(item[1][0])))
+    return dict(sorted(found.items(), key=lambda item: (numbers[item[0]], item[0])))
+
+
+def _as_groups(table: Table, name: str, cells: Sequence[str], groups: Sequence[str]) -> Variable:
+    spellings = _spellings(cells)
+    keys = list(map(_group_key, groups)) or list(spellings)
+    if emptied := [group for group in groups if _group_key(group) not in spellings]:
+        raise InputError(f"{table.path}: everyone in group {emptied[0]} lacks another value. Use fewer covariates.")
+    values = np.array([keys.index(_group_key(cell)) for cell in cells])
+    sizes = dict(zip((spellings[key][0] for key in keys), np.bincount(values).tolist(), strict=True))
+    alone = sum(size == 1 for size in sizes.values())
+    if not groups and len(sizes) > _FEW and (len(sizes) > len(cells) / 2 or alone > len(sizes) / 3):
+        raise InputError(
+            f"{table.path}: column {name} is neither numbers nor groups: {len(cells)} subjects have {len(sizes)} "
+            f"different values ({listed([repr(group) for group in sizes], 3)}). Write numbers, or a few groups."
+        )
+    if not groups:
+        _warn_of_like_groups(table, name, spellings)
+    return Variable(values, GroupColumn(name, sizes))
+
+
+def _warn_of_like_groups(table: Table, name: str, spellings: dict[str, list[str]]) -> None:
+    for key, own in spellings.items():
+        if as_number(key) is None and len(set(map(folded, own))) > 1:
+            warn(f"{table.path}: in column {name}, {' and '.join(map(repr, own))} are taken as one group.")
+    words = [own[0] for key, own in spellings.items() if as_number(key) is None]
+    for short, long in itertools.permutations(words, 2):
+        if _may_abbreviate(folded(short), folded(long)):
+            warn(
+                f"{table.path}: in column {name}, '{short}' and '{long}' are taken as two groups. "
+                "If they are one, spell them alike."
+            )
+
+
+def _may_abbreviate(short: str, long: str) -> bool:
+    is_initial = len(short) == 1 and len(long) > 2 and long.startswith(short)
+    return is_initial or long in (f"{short}s", f"{short}.") or short == re.sub(r"(?<=\w)[-_ ](?=\w)", "", long)
