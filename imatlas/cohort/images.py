@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -16,6 +16,7 @@ from ..progress import log
 from .names import file_stem, names_of_files, required_paths, safe_ids, table_names
 
 _KNOWN_COLUMNS = "subject", "image", "mask", "labels", "curves", "mesh", "map"
+_CURVE_FILE = re.compile(r"\.(csv|fcsv|mrk\.json|ucf|vt[kp])$", re.IGNORECASE)
 _NOT_INTENSITIES = re.compile("mask|label|seg|parc|atlas|lesion|roi")
 
 
@@ -37,11 +38,15 @@ def bids_root(inputs: Sequence[ImageSource]) -> Path | None:
 
 
 def read_cohort(
-    inputs: Sequence[ImageSource], *, labels: PathLike | None = None, masks: PathLike | None = None
+    inputs: Sequence[ImageSource],
+    *,
+    labels: PathLike | None = None,
+    masks: PathLike | None = None,
+    earlier_ids: Collection[str] = (),
 ) -> list[Subject]:
-    """From images, a table or a folder of images."""
+    """From images, a table or a folder of images. `earlier_ids` are those of an atlas that is being continued."""
     if len(inputs) == 1 and is_table(inputs[0]):
-        subjects = _from_table(read_table(inputs[0], ["image"]))
+        subjects = _from_table(read_table(inputs[0], ["image"]), set(earlier_ids))
     else:
         folder = _only_folder(inputs)
         subjects = _from_images(_images_in(folder) if folder else inputs)
@@ -85,8 +90,18 @@ def _from_images(sources: Sequence[ImageSource]) -> list[Subject]:
     return [Subject(id, name, (source,)) for id, name, source in zip(safe_ids(names), names, sources, strict=True)]
 
 
-def _from_table(table: Table) -> list[Subject]:
+def _names_in(table: Table, earlier_ids: set[str]) -> list[str]:
+    """An atlas whose subjects are named after their files keeps that, even if the table has a column such as ID."""
     names = table_names(table, "image")
+    if table.roles.get("subject", "subject") != "subject" and earlier_ids - set(safe_ids(names)):
+        of_files = names_of_files(required_paths(table, "image"))
+        return of_files if earlier_ids <= set(safe_ids(of_files)) else names
+    return names
+
+
+def _from_table(table: Table, earlier_ids: set[str]) -> list[Subject]:
+    names = _names_in(table, earlier_ids)
+    _warn_of_unused_curves(table)
     more = _channel_columns(table)
     channels = list(zip(*(required_paths(table, column) for column in ("image", *more)), strict=True))
     for files, count in Counter(channels).items():
@@ -102,14 +117,22 @@ def _from_table(table: Table) -> list[Subject]:
 def _channel_columns(table: Table) -> list[str]:
     """The further columns of images, except those whose headings say that they are not intensities."""
     columns = [
-        name for name, cells in table.columns.items() if name not in _KNOWN_COLUMNS and any(map(is_image, cells))
+        name
+        for name, cells in table.columns.items()
+        if name not in (*_KNOWN_COLUMNS, *table.roles.values()) and any(map(is_image, cells))
     ]
     channels = [name for name in columns if not _NOT_INTENSITIES.search(name)]
     if unused := [name for name in columns if name not in channels]:
         warn(f"{table.path}: column {', '.join(unused)} is not used. To use one, call it mask or labels.")
     if channels:
-        log.info(f"Channels: image, {', '.join(channels)}")
+        log.info(f"Channels: {table.key('image')}, {', '.join(channels)}")
     return channels
+
+
+def _warn_of_unused_curves(table: Table) -> None:
+    for name, cells in table.columns.items():
+        if "curves" not in table and name not in _KNOWN_COLUMNS and any(map(_CURVE_FILE.search, cells)):
+            warn(f"{table.path}: column {table.heading(name)} is not used. If it names curves, call it curves.")
 
 
 def _stem(subject: Subject) -> str:

@@ -3,13 +3,13 @@
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path, PurePath
 
-from ..errors import InputError
+from ..errors import InputError, warn
 from ..io.images import IMAGE_ENDINGS
 from ..io.placeholders import is_annexed
-from ..io.tables import Table, is_missing
+from ..io.tables import Table
 
 _UNSAFE = re.compile(r'[\x00-\x1f\x7f/\\<>:"|?*]|^[.=+\-@\' ]+|[. ]+$')
 _DEVICE = re.compile(r"^(CON|PRN|AUX|NUL|CONIN\$|CONOUT\$|(COM|LPT)[0-9¹²³])(?= *(\.|$))", re.IGNORECASE)
@@ -65,21 +65,31 @@ def _identity(path: Path) -> Path:
 
 def table_names(table: Table, file_column: str) -> list[str]:
     """The `subject` cells, or where there is no such column the names of the files."""
-    if "subject" not in table:
+    if "subject" not in table or table.key("subject") == table.key(file_column):
         return names_of_files(required_paths(table, file_column))
-    names = table.cells("subject")
-    seen = set()
+    names, seen = table.cells("subject"), set()
     for row, name in enumerate(names):
         if not name or name in seen:
-            raise table.error(
-                row, f"subject '{name}' is {'repeated' if name else 'blank'}. Give each row its own subject."
+            fault = f"'{name}' is {'repeated' if name else 'blank'}"
+            if table.key("subject") == "subject":
+                raise table.error(row, f"subject {fault}. Give each row its own subject.")
+            warn(
+                f"{table.path}, {table.place(row)}: {table.heading('subject')} {fault}, "
+                "so each row is a subject, named after its file."
             )
+            return names_of_files(required_paths(table, file_column))
         seen.add(name)
     return names
 
 
 def required_paths(table: Table, column: str) -> list[Path]:
-    for row, cell in enumerate(table.cells(column)):
-        if is_missing(cell):
-            raise table.error(row, f"the {column} cell is empty. Name a file, or remove the row.")
-    return [path.absolute() for path in table.paths(column) if path]
+    return list(paths_by_row(table, column, range(len(table.lines))).values())
+
+
+def paths_by_row(table: Table, column: str, rows: Iterable[int]) -> dict[int, Path]:
+    paths, found = table.paths(column), {}
+    for row in rows:
+        if (path := paths[row]) is None:
+            raise table.error(row, f"the {table.heading(column)} cell is empty. Name a file, or remove the row.")
+        found[row] = path.absolute()
+    return found

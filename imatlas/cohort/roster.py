@@ -7,9 +7,10 @@ from dataclasses import dataclass
 from pathlib import PureWindowsPath
 
 from ..errors import InputError, warn
-from ..io.cells import as_number, folded
+from ..io.cells import as_number
 from ..io.tables import Table, unquoted
 from ..progress import log
+from ..spelling import folded
 from .names import file_stem
 
 _SCAN_SUFFIX = re.compile(r"(?<=.)_((acq|run|rec|space|desc)-.*|t1w?|t2w?|flair|pdw?)$")
@@ -74,11 +75,11 @@ def _id_column(table: Table, ids_by_name: Mapping[str, str]) -> str:
 
     Plain numbers are no evidence, since ages or scores may equal ids by chance.
     """
-    known = {_without_file(name) for name in ids_by_name}
-    if known & set(map(_without_file, table.cells("subject"))):
+    known = {_without_scan(name) for name in ids_by_name}
+    if known & set(map(_without_scan, table.cells("subject"))):
         return "subject"
     counts = {
-        name: len(known & {_without_file(cell) for cell in cells if as_number(cell) is None})
+        name: len(known & {_without_scan(cell) for cell in cells if as_number(cell) is None})
         for name, cells in table.columns.items()
     }
     best = max(counts, key=counts.__getitem__)
@@ -101,21 +102,27 @@ def _unpadded(name: str) -> str:
     return re.sub(r"(?<![\d.])0+(?=\d)", "", re.sub(r"^(\d+)\.0$", r"\1", bare))
 
 
-def _without_file(name: str) -> str:
+def _stem(name: str) -> str:
     is_file = re.search(r"\.[a-z]{2,4}$", name, re.IGNORECASE)
-    return _unpadded(_SCAN_SUFFIX.sub("", folded(file_stem(PureWindowsPath(name)) if is_file else name)))
+    return _unpadded(file_stem(PureWindowsPath(name)) if is_file else name)
+
+
+def _without_scan(name: str) -> str:
+    return _SCAN_SUFFIX.sub("", _stem(name))
 
 
 def _person(name: str) -> str:
     return _unpadded(_LATER_ENTITIES.sub(r"\1", folded(name)))
 
 
-# How a row's name and an atlas's are compared, from the strictest. A row of one session never stands for another.
+# How a row's name and an atlas's are compared, from the strictest. One scan's row never stands for another's.
 _KEYS: tuple[tuple[Callable[[str], str], Callable[[str], str]], ...] = (
     (str, str),
     (folded, folded),
     (_unpadded, _unpadded),
-    (_without_file, _without_file),
+    (_stem, _stem),
+    (_stem, _without_scan),
+    (_without_scan, _stem),
     (_unpadded, _person),
 )
 

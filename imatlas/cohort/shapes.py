@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from ..curves.naming import spelled_alike
 from ..curves.pairing import kind_of, usable
 from ..errors import InputError
 from ..geometry import Shape
@@ -38,7 +39,7 @@ def read_usable(sources: Sequence[ShapeSource], metric: ShapeMetric) -> list[Sha
             raise InputError(
                 f"{names[0]} and {name} differ in size more than {MAX_EXTENT_RATIO} times. Check their units."
             )
-    return shapes
+    return spelled_alike(shapes)
 
 
 def read_shape_cohort(
@@ -64,12 +65,8 @@ def read_shape_cohort(
 
 
 def _from_table(source: TableSource) -> tuple[Sequence[ShapeSource], list[str]]:
-    try:
-        table = read_table(source, ["mesh"])
-    except InputError:
-        table = read_table(source, ["curves"])
-    column = "curves" if "curves" in table else "mesh"
-    return required_paths(table, column), table_names(table, column)
+    table = read_table(source, ["curves"])
+    return required_paths(table, "curves"), table_names(table, "curves")
 
 
 def _from_files(sources: Sequence[ShapeSource]) -> tuple[Sequence[ShapeSource], list[str]]:

@@ -127,11 +127,14 @@ class SurfaceCompare(OnPatch):
     """Compare thickness, or any vertex map, between groups."""
 
     table: Annotated[
-        TableInput, Help("CSV or TSV with a map column, and a mesh column unless the maps are on the template.")
+        TableInput, Help("A table with a map column, and a mesh column unless the maps are on the template.")
     ]
     output: Output
     _: KW_ONLY
     by: By
+    groups: Annotated[
+        Sequence[str] | None, Help("A group to compare; give two, the reference first.", "--group", "NAME")
+    ] = None
     covariates: Covariates = None
     template: Annotated[PathLike | None, Help("Analyse on this surface, instead of on each subject's own.")] = None
     k: Annotated[int | None, Help("How many eigenfunctions.  [default: 4, or 10 with a template]", "-k")] = None

@@ -8,6 +8,7 @@ from scipy.spatial import KDTree
 
 from ..geometry import Curves
 from .gaps import points_by_label
+from .naming import spelled_alike
 
 _CANDIDATES = 10
 _PASSES = 3
@@ -15,6 +16,7 @@ _PASSES = 3
 
 def mean_curves(subjects: Sequence[Curves], spacing: float) -> Curves:
     """For each label that half the subjects have: the most central subject's curve, moved to the middle of them all."""
+    subjects = spelled_alike(subjects)
     clouds = [points_by_label(curves, spacing / 4) for curves in subjects]
     pieces = []
     for label in sorted({label for cloud in clouds for label in cloud}):

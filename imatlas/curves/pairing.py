@@ -5,6 +5,7 @@ import numpy as np
 from ..errors import InputError, warn
 from ..geometry import Curves, Mesh, Shape
 from ..options import ShapeMetric
+from .naming import spelled_like
 
 
 def usable(shape: Shape, name: str, metric: ShapeMetric) -> Shape:
@@ -38,7 +39,7 @@ def paired(
             f"{names[0]} holds {kind_of(first)} and {names[1]} holds {kind_of(second)}. Give two of a kind."
         )
     if isinstance(first, Curves) and isinstance(second, Curves):
-        first, second = _common_labels(first, second, names)
+        first, second = _common_labels(first, spelled_like(second, first.names), names)
         metric = "landmark" if first.is_points else metric
     if metric == "landmark":
         first, second = (_in_label_order(shape) for shape in (first, second))

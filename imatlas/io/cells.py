@@ -1,8 +1,9 @@
 """What one cell of a table says: nothing, a number, or a number with a unit."""
 
 import re
-import unicodedata
 from typing import NamedTuple
+
+from ..spelling import folded
 
 DAYS = {"days": 1.0, "weeks": 7.0, "months": 365.25 / 12, "years": 365.25}
 
@@ -25,11 +26,6 @@ class Quantity(NamedTuple):
 
     digits: str
     unit: str
-
-
-def folded(text: str) -> str:
-    """The same for any letter case, spacing or encoding of accents."""
-    return " ".join(unicodedata.normalize("NFC", text).casefold().split())
 
 
 def is_missing(cell: str) -> bool:

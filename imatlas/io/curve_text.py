@@ -8,24 +8,30 @@ import numpy as np
 
 from ..errors import InputError, warn
 from ..geometry import Curves
-from .tables import TABLE_ENDINGS, Table, TableSource, is_frame, read_table, read_text, unquoted, write_table
+from .curve_columns import axes_of, names_column, warn_of_unused
+from .tables import TABLE_ENDINGS, Table, TableSource, is_frame, read_table, unquoted, write_table
+from .text import read_text
 
 __all__ = ["TABLE_ENDINGS", "read_csv", "read_points", "read_ucf", "rewrite_points", "write_csv"]
 
 
-def read_csv(source: TableSource) -> Curves:
-    """Rows with the same label and piece are one polyline, in the order of the file."""
+def read_csv(source: TableSource, *, only_points: bool = False) -> Curves:
+    """Rows with the same label and piece are one polyline, in the order of the file.
+
+    With `only_points` it does not matter which rows belong together, so nothing is said of that.
+    """
     table = _read(source)
     points = _coordinates(table)
     if list(table.columns)[:4] == ["x", "y", "z", "t"]:
         warn(f"{table.path}: the points are read as RAS, but the columns are ANTs'. If they are LPS, negate x and y.")
-    labels, pieces = (table.cells(name) if name in table else [""] * len(points) for name in ("label", "piece"))
+    keys = names_column(table), "piece"
+    labels, pieces = (table.cells(key) if key in table else [""] * len(points) for key in keys)
     rows: dict[tuple[str, str], list[int]] = {}
     for row, key in enumerate(zip(labels, pieces, strict=True)):
         rows.setdefault(key, []).append(row)
-    return Curves.of(
-        ((unquoted(label), points[members]) for (label, _), members in rows.items()), 3 if "z" in table else 2
-    )
+    if not only_points:
+        warn_of_unused(table, list(rows.values()))
+    return Curves.of(((unquoted(label), points[members]) for (label, _), members in rows.items()), len(axes_of(table)))
 
 
 def read_points(source: TableSource) -> np.ndarray:
@@ -47,8 +53,10 @@ def write_csv(path: Path, curves: Curves) -> None:
 def rewrite_points(source: TableSource, path: Path, move: Callable[[np.ndarray], np.ndarray]) -> None:
     table = _read(source)
     moved = move(_coordinates(table))
-    axes = "xyz" if "z" in table or moved[:, 2].any() else "xy"
-    columns = table.columns | dict(zip(axes, moved.T.tolist(), strict=False))
+    axes = axes_of(table)
+    if len(axes) == 2 and moved[:, 2].any():
+        axes["z"] = 1
+    columns = table.columns | {key: (sign * moved[:, k] + 0).tolist() for k, (key, sign) in enumerate(axes.items())}
     headings = [table.headings.get(name, name) for name in columns]
     write_table(
         path,
@@ -81,7 +89,9 @@ def _read(source: TableSource) -> Table:
 
 
 def _coordinates(table: Table) -> np.ndarray:
-    points = np.column_stack([table.numbers(axis) if axis in table else np.zeros(len(table.lines)) for axis in "xyz"])
+    points = np.zeros((len(table.lines), 3))
+    for k, (key, sign) in enumerate(axes_of(table).items()):
+        points[:, k] = sign * table.numbers(key, unit="mm")
     if np.isnan(points).any():
         raise table.error(
             int(np.isnan(points).any(1).argmax()), "a coordinate is missing. Fill it in, or remove the row."

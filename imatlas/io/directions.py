@@ -13,7 +13,7 @@ from ..options import Kind
 from .files import existing_file, reading, write_text
 from .fsl import FslFrame, analyze_header
 from .images import ImageSource, source_name, to_nifti
-from .tables import read_text
+from .text import read_text
 
 # For each place of a 3×3 matrix, the volume that holds it.
 _FSL_ORDER = np.array([[0, 1, 2], [1, 3, 4], [2, 4, 5]])

@@ -8,7 +8,12 @@ from typing import NamedTuple
 
 from ..errors import InputError, warn
 from ..options import PathLike
-from .tables import Table, as_number, column_key, is_missing, read_table, read_text, unquoted, write_table
+from .cells import as_number, is_missing
+from .headings import column_key
+from .table_rows import DELIMITERS
+from .tables import Table, read_table, unquoted, write_table
+from .text import read_text
+from .workbooks import is_workbook, read_sheets
 
 # In order of preference. `label` heads the names only where another column has the ids.
 _ID_HEADINGS = (
@@ -16,7 +21,6 @@ _ID_HEADINGS = (
     *("index", "value", "id", "idx", "number", "no", "no.", "code", "label"),
 )
 _NAME_HEADINGS = "name", "label_name", "region_name", "roi_name", "structure", "region", "label", "roi", "description"
-_DELIMITERS = "\t;,|"
 
 _NUMBER = r"[\d.]+"
 _ITK_SNAP = re.compile(rf'(-?\d+)(?:\s+{_NUMBER}){{6}}\s+"(.*)"')
@@ -35,7 +39,7 @@ class _Entry(NamedTuple):
 def read_label_names(source: PathLike) -> dict[int, str]:
     """By id. A label whose name is blank is left out."""
     path = Path(source)
-    lines = {number: line.strip(" ") for number, line in enumerate(read_text(path).split("\n"), 1) if line.strip()}
+    lines = _lines(path)
     names: dict[int, str] = {}
     for line, cell, text in _under_headings(path, lines.values()) or _without_headings(path, lines):
         id, name = _whole_number(cell), " ".join(unquoted(text).split())
@@ -61,6 +65,15 @@ def warn_of_unnamed(source: PathLike | None, names: Mapping[int, str], ids: Coll
         )
 
 
+def _lines(path: Path) -> dict[int, str]:
+    """Of a workbook, the first sheet that has known headings, or else its first."""
+    if not is_workbook(path):
+        return {number: line.strip(" ") for number, line in enumerate(read_text(path).split("\n"), 1) if line.strip()}
+    sheets = [sheet.rows for sheet in read_sheets(path) if sheet.rows]
+    headed = [rows for rows in sheets if any(_columns(list(map(column_key, row.cells))) for row in rows)]
+    return {row.line: "\t".join(row.cells) for rows in (headed or sheets)[:1] for row in rows}
+
+
 def _whole_number(cell: str) -> int | None:
     number = as_number(cell)
     return int(number) if number is not None and number.is_integer() else None
@@ -73,7 +86,7 @@ def _cells(line: str, delimiter: str) -> list[str]:
 def _under_headings(path: Path, lines: Collection[str]) -> list[_Entry]:
     """Empty if no row before the first label has headings that are known."""
     for line in lines:
-        for delimiter in _DELIMITERS:
+        for delimiter in DELIMITERS:
             cells = _cells(line, delimiter)
             if _whole_number(cells[0]) is not None:
                 return []
@@ -111,7 +124,7 @@ def _without_headings(path: Path, lines: Mapping[int, str]) -> list[_Entry]:
     for number, row in rows.items():
         if found := _id_and_name(row):
             entries.append(_Entry(number, *found))
-        elif row.strip(_DELIMITERS) and (entries or row[0].isdigit()):
+        elif row.strip(DELIMITERS) and (entries or row[0].isdigit()):
             raise InputError(
                 f"{path}, line {number}: this is not a label's id and name. Give a FreeSurfer LUT, an ITK-SNAP "
                 "label file, or a table with the columns index and name."
@@ -126,7 +139,7 @@ def _id_and_name(row: str) -> tuple[str, str] | None:
         return match[1], match[2]
     if (match := _FREESURFER.fullmatch(row)) and as_number(match[2]) is None:
         return match[1], match[2]
-    for delimiter in _DELIMITERS:
+    for delimiter in DELIMITERS:
         cells = [cell for cell in _cells(row, delimiter) if cell]
         texts = [cell for cell in cells if as_number(cell) is None]
         numbers = [cell for cell in cells if _whole_number(cell) is not None]

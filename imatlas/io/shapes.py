@@ -1,6 +1,7 @@
 """Curves, points and meshes, by file ending."""
 
 from collections import Counter
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -15,11 +16,12 @@ from .files import check_writable, existing_file, reading
 from .folders import files_in
 from .images import is_image, is_path, read_image, source_name
 from .placeholders import why_absent
-from .tables import FRAME, is_frame, is_table
+from .table_rows import FRAME
+from .tables import is_frame, is_table
 
 MAX_POINTS = 20_000_000
 _FARTHEST = 1e7  # mm
-_READERS = {
+_READERS: dict[str, Callable[[Path], Shape]] = {
     **dict.fromkeys(curve_text.TABLE_ENDINGS, curve_text.read_csv),
     **dict.fromkeys(vtk.ENDINGS, vtk.read_shape),
     ".json": slicer.read_markups,
@@ -70,11 +72,11 @@ def shape_name(source: ShapeSource) -> str:
     return "the points in memory" if isinstance(source, np.ndarray | list | tuple) else source_name(source)
 
 
-def read_shape(source: ShapeSource) -> Shape:
-    """In RAS mm. A binary image gives its outline or surface."""
+def read_shape(source: ShapeSource, *, only_points: bool = False) -> Shape:
+    """In RAS mm. A binary image gives its outline or surface. With `only_points`, a table's names do not matter."""
     name = shape_name(source)
     with reading(name, "curves or a mesh", "Give CSV, VTK, Slicer, UCF, TRK, TCK, GIFTI, FreeSurfer or PLY."):
-        shape = _read(source)
+        shape = curve_text.read_csv(source, only_points=only_points) if is_table(source) else _read(source)
     if not len(shape.points) or len(shape.points) > MAX_POINTS:
         raise InputError(f"{name}: it has {len(shape.points):,} points. Give from 1 to {MAX_POINTS:,}.")
     if not (np.abs(shape.points) < _FARTHEST).all():
@@ -150,8 +152,6 @@ def curve_of(points: Any) -> Curves:
 def _read(source: ShapeSource) -> Shape:
     if isinstance(source, np.ndarray | list | tuple):
         return curve_of(source)
-    if is_frame(source):
-        return curve_text.read_csv(source)
     if is_image(source) or str(source).lower().endswith(_PICTURE_ENDINGS):
         return _traced(source)
     path = existing_file(source)

@@ -12,7 +12,7 @@ from ..errors import InputError
 from ..geometry import Curves
 from .files import write_text
 from .headers import RAS_TO_LPS
-from .tables import read_text
+from .text import read_text
 
 _SCHEMA = "https://raw.githubusercontent.com/slicer/slicer/master/Modules/Loadable/Markups/Resources/Schema/markups-schema-v1.0.3.json#"
 _FCSV_COLUMNS = ["id", "x", "y", "z", "ow", "ox", "oy", "oz", "vis", "sel", "lock", "label", "desc", "associatedNodeID"]

@@ -1,32 +1,32 @@
-"""CSV and TSV as people and spreadsheets save them, and DataFrames."""
+"""Tables as people and spreadsheets save them: CSV, TSV, Excel workbooks and DataFrames."""
 
-import codecs
+import contextlib
 import csv
 import io
 import itertools
 import os
-import re
+import unicodedata
 from collections import Counter
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from datetime import timedelta
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..errors import InputError, warn
+from . import workbooks
 from .cells import as_number, is_missing
-from .files import existing_file, write_text
+from .files import write_text
+from .headings import best_key, column_key, heading_unit, own_key, serving_as
+from .quantities import read_quantities
+from .table_rows import DELIMITERS, FRAME, Row, delimited_rows, frame_rows
+from .text import read_text
 
 TableSource = Any  # a path, or a pandas DataFrame
 
-FRAME = Path("the DataFrame")  # as a path, so that its cells' paths start from the working folder
-TABLE_ENDINGS = (".csv", ".tsv", ".txt")
-MAX_TEXT_BYTES = 2**30
-_END = "\x04"  # a last row of our own, which an open quotation swallows
-_ALIASES = {"participant_id": "subject", "subject_id": "subject", "participant": "subject"}
-_COULD_BE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
+TABLE_ENDINGS = (".csv", ".tsv", ".txt", *workbooks.ENDINGS)
+_HEADER_WITHIN = 500  # rows
 
 
 def is_frame(source: object) -> bool:
@@ -38,31 +38,37 @@ def is_table(source: object) -> bool:
     return named_so or is_frame(source)
 
 
-def column_key(name: str) -> str:
-    key = re.sub(r"[\s-]+", "_", name.casefold().strip().lstrip("#").removesuffix("(mm)").removesuffix("[mm]").strip())
-    return _ALIASES.get(key, key)
-
-
 @dataclass(frozen=True)
 class Table:
     """Cells stay text, so that ids keep their leading zeros.
 
-    `lines` gives each row's line in the file, or its position in a DataFrame.
+    `lines` gives each row's line in the file, its number in a sheet, or its position in a DataFrame.
     """
 
     path: Path
     columns: dict[str, list[str]]
     lines: list[int]
-    delimiter: str
+    delimiter: str  # empty, unless it is a text file
     headings: dict[str, str]  # each column's, as the file spells it
+    roles: dict[str, str]  # the column that serves as `subject`, and as each that was required
 
     def __contains__(self, name: str) -> bool:
-        return column_key(name) in self.columns
+        return name in self.roles or own_key(name, self.columns) is not None
+
+    def key(self, name: str) -> str:
+        """Of `columns` and `headings`."""
+        if key := self.roles.get(name) or own_key(name, self.columns):
+            return key
+        raise InputError(f"{self.path}: there is no column '{name}'. The columns are: {', '.join(self.columns)}.")
 
     def cells(self, name: str) -> list[str]:
-        if name not in self:
-            raise InputError(f"{self.path}: there is no column '{name}'. The columns are: {', '.join(self.columns)}.")
-        return self.columns[column_key(name)]
+        return self.columns[self.key(name)]
+
+    def heading(self, name: str) -> str:
+        return self.headings[self.key(name)]
+
+    def unit(self, name: str) -> str:
+        return heading_unit(self.heading(name))
 
     def paths(self, name: str) -> list[Path | None]:
         """Relative to the table; None for an empty cell."""
@@ -70,93 +76,54 @@ class Table:
             None if is_missing(cell) or cell.casefold() == "none" else self._path(cell) for cell in self.cells(name)
         ]
 
-    def numbers(self, name: str) -> np.ndarray:
-        """NaN for an empty cell."""
-        cells = self.cells(name)
-        with_commas = [row for row, cell in enumerate(cells) if "," in cell]
-        if (
-            with_commas
-            and self.delimiter != ";"
-            and all(_COULD_BE_THOUSANDS.fullmatch(cells[row]) for row in with_commas)
-        ):
-            row = with_commas[0]
-            raise self.error(
-                row, f"the comma in {name} '{cells[row]}' may mark decimals or thousands. Write it with a point."
-            )
-        if with_commas and any("." in cell and not is_missing(cell) for cell in cells):
-            raise self.error(
-                with_commas[0], f"column {name} mixes commas and points in its numbers. Use decimal points only."
-            )
-        values = [np.nan if is_missing(cell) else as_number(cell) for cell in cells]
-        for row, value in enumerate(values):
-            if value is None or np.isinf(value):
-                raise self.not_a_number(name, row)
-        return np.array(values, float)
-
-    def heading(self, name: str) -> str:
-        return self.headings[column_key(name)]
-
-    def unit(self, name: str) -> str:
-        return ""
-
-    def not_a_number(self, name: str, row: int) -> InputError:
-        return self.error(row, f"{name} is '{self.cells(name)[row]}', which is not a number. Correct the cell.")
+    def numbers(self, name: str, unit: str | None = None) -> np.ndarray:
+        """NaN for an empty cell. A number that could be read two ways is refused, as is any unit but `unit`."""
+        rows = [row for row, cell in enumerate(self.cells(name)) if not is_missing(cell)]
+        values = np.full(len(self.lines), np.nan)
+        values[rows], stated = read_quantities(self, name, rows, strict=True)
+        if unit and stated not in ("", unit):
+            raise InputError(f"{self.path}: column {self.heading(name)} is in '{stated}'. Give it in {unit}.")
+        return values
 
     def place(self, row: int) -> str:
-        return f"{'row' if self.path == FRAME else 'line'} {self.lines[row]}"
+        return f"{'line' if self.delimiter else 'row'} {self.lines[row]}"
 
     def error(self, row: int, message: str) -> InputError:
         return InputError(f"{self.path}, {self.place(row)}: {message}")
 
+    def not_a_number(self, name: str, row: int) -> InputError:
+        return self.error(row, f"{name} is '{self.cells(name)[row]}', which is not a number. Correct the cell.")
+
     def _path(self, cell: str) -> Path:
-        path = self.path.parent / cell
-        return self.path.parent / cell.replace("\\", "/") if "\\" in cell and not path.exists() else path
+        """As it is written, or else with the slashes and the encoding of accents that find a file."""
+        slashed = cell.replace("\\", "/")
+        texts = cell, slashed, unicodedata.normalize("NFC", slashed), unicodedata.normalize("NFD", slashed)
+        paths = [self.path.parent / _from_home(text) for text in texts]
+        return next((path for path in dict.fromkeys(paths) if os.path.lexists(path)), paths[1])
 
 
-def read_text(path: Path) -> str:
-    if existing_file(path).stat().st_size > MAX_TEXT_BYTES:
-        raise InputError(
-            f"{path}: larger than the limit of {MAX_TEXT_BYTES // 2**20} MB for a text file. Is it the right file?"
-        )
-    data = path.read_bytes()
-    marks = {
-        codecs.BOM_UTF32_LE: "utf-32",
-        codecs.BOM_UTF32_BE: "utf-32",
-        codecs.BOM_UTF16_LE: "utf-16",
-        codecs.BOM_UTF16_BE: "utf-16",
-    }
-    encoding = next((name for mark, name in marks.items() if data.startswith(mark)), "utf-8")
-    if encoding == "utf-8" and data[:200].count(0) > len(data[:200]) / 4:
-        encoding = "utf-16-le" if data[1:200:2].count(0) > data[:200:2].count(0) else "utf-16-be"
-    try:
-        text = data.decode(encoding)
-    except UnicodeDecodeError:
-        text = data.decode("cp1252", errors="replace")
-        if "\0" not in text:
-            warn(f"{path}: not UTF-8, so it is read as Windows-1252. If accents come out wrong, save it as UTF-8.")
-    if "\0" in text:
-        raise InputError(f"{path}: this is not a text file. Save it as CSV or TSV, in UTF-8.")
-    text = text.replace("\N{ZERO WIDTH NO-BREAK SPACE}", "").rstrip("\x1a")
-    return re.sub(r"\r(?<!\r\r)\r*\n", "\n", text).replace("\r", "\n")
+class _Header(NamedTuple):
+    """The least is the best. A commented header is a header only where there is no other."""
+
+    commented: bool
+    rank: int
+    position: int
 
 
 def read_table(source: TableSource, required: Collection[str]) -> Table:
-    """The header is the first row that names all the `required` columns; titles above it are skipped."""
+    """The header is the first row that names all the `required` columns, or failing that their synonyms.
+
+    Titles above it are skipped.
+    """
     if is_frame(source):
-        return _from_frame(source, required)
+        headings, rows = frame_rows(source)
+        if absent := [name for name in required if not best_key(name, set(map(column_key, headings)))]:
+            raise InputError(f"{FRAME}: there is no column '{absent[0]}'. The columns are: {', '.join(headings)}.")
+        return _table(FRAME, headings, rows, "", required)
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"A {type(source).__name__} is not a table. Give a file, or a pandas DataFrame.")
-    path = Path(source)
-    text = read_text(path)
-    # A commented header is a header only where there is no other.
-    for commented, delimiter in itertools.product((False, True), "\t;,|"):
-        rows = _rows(f"{text}\n{_END}", delimiter, path)
-        for _, cells in rows:
-            if set(required) <= set(map(column_key, cells)) and cells[0].startswith("#") == commented:
-                return _table(path, cells, _closed(path, list(rows)), delimiter)
-    raise InputError(
-        f"{path}: no header row names the column{'s' * (len(required) > 1)} {', '.join(required)}. Add such a row."
-    )
+    path = Path(_from_home(os.fspath(source)))
+    return _from_workbook(path, required) if workbooks.is_workbook(path) else _from_text(path, required)
 
 
 def write_table(
@@ -184,57 +151,70 @@ def _cell(value: object) -> str:
     return f"'{text}" if text.startswith(("=", "+", "-", "@")) and as_number(text) is None else text
 
 
-def _rows(text: str, delimiter: str, path: Path) -> Iterable[tuple[int, list[str]]]:
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-    try:
-        for cells in reader:
-            cells = [cell.strip().strip("\N{ZERO WIDTH SPACE}") for cell in cells]
-            if any(cells):
-                yield reader.line_num, cells
-    except csv.Error as error:
-        raise InputError(
-            f"{path}, line {reader.line_num}: {error}. Look for a quotation mark that is not closed."
-        ) from error
+def _from_home(path: str) -> str:
+    return os.path.expanduser(path) if path.startswith("~/") else path  # noqa: PTH111 (it never raises)
 
 
-def _from_frame(frame: Any, required: Collection[str]) -> Table:
-    """A named index is a column, unless a column of that name is there already."""
-    present = {column_key(str(name)) for name in frame.columns}
-    if levels := [name for name in frame.index.names if name is not None and column_key(str(name)) not in present]:
-        frame = frame.reset_index(levels)
-    headings = [str(name) for name in frame.columns]
-    if absent := [name for name in required if name not in map(column_key, headings)]:
-        raise InputError(f"{FRAME}: there is no column '{absent[0]}'. The columns are: {', '.join(headings)}.")
-    values, missing = frame.itertuples(index=False, name=None), frame.isna().to_numpy()
-    rows = [list(map(_frame_cell, *row)) for row in zip(values, missing, strict=True)]
-    return _table(FRAME, headings, [(position, row) for position, row in enumerate(rows) if any(row)], "\t")
+def _from_text(path: Path, required: Collection[str]) -> Table:
+    text, tops = read_text(path), {}
+    for delimiter in DELIMITERS:
+        tops[delimiter] = top = list[Row]()
+        with contextlib.suppress(InputError):  # quotation marks may be amiss only with this delimiter
+            top.extend(itertools.islice(delimited_rows(text, delimiter, path), _HEADER_WITHIN))
+    headers = {delimiter: header for delimiter, top in tops.items() if (header := _header(top, required))}
+    if not headers:
+        raise _no_header(path, required, tops.values())
+    delimiter = min(headers, key=lambda delimiter: headers[delimiter][:2])
+    first, *rows = itertools.islice(delimited_rows(text, delimiter, path), headers[delimiter].position, None)
+    return _table(path, first.cells, rows, delimiter, required)
 
 
-def _frame_cell(value: object, missing: bool) -> str:
-    if missing:
-        return ""
-    if isinstance(value, timedelta):
-        value = value / timedelta(days=1)
-    if isinstance(value, float | np.floating):
-        return repr(float(value)).removesuffix(".0")  # one gap turns a column of whole numbers into floats
-    if hasattr(value, "dataobj") or hasattr(value, "GetPixelID"):
-        raise InputError(f"{FRAME}: a cell holds an image. Give its path there, or give the images as a list.")
-    return str(value).strip()
-
-
-def _closed(path: Path, rows: list[tuple[int, list[str]]]) -> list[tuple[int, list[str]]]:
-    """Without the last row, which is our own."""
-    if not rows or rows.pop()[1] != [_END]:
-        raise InputError(
-            f"{path}: a quotation mark after line {rows[-1][0] if rows else 1} is never closed. Close or remove it."
+def _from_workbook(path: Path, required: Collection[str]) -> Table:
+    sheets = workbooks.read_sheets(path)
+    found = [(header, sheet) for sheet in sheets if (header := _header(sheet.rows, required))]
+    # A sheet of notes may well have a cell that says "Subject".
+    found = [(header, sheet) for header, sheet in found if header.position + 1 < len(sheet.rows)] or found
+    if not found:
+        raise _no_header(path, required, (sheet.rows for sheet in sheets))
+    header, sheet = min(found, key=lambda pair: pair[0][:2])
+    if others := [other.name for _, other in found if other is not sheet]:
+        warn(
+            f"{path}: only sheet '{sheet.name}' is read, and not {', '.join(map(repr, others))}. "
+            "For another, hide this one."
         )
-    return rows
+    for doubt in sheet.doubts:
+        warn(f"{path}: {doubt}")
+    first, *rows = sheet.rows[header.position :]
+    return _table(path, first.cells, rows, "", required)
 
 
-def _table(path: Path, headings: list[str], rows: list[tuple[int, list[str]]], delimiter: str) -> Table:
+def _header(rows: Sequence[Row], required: Collection[str]) -> _Header | None:
+    found = []
+    for index, (_, cells) in enumerate(rows[:_HEADER_WITHIN]):
+        keys = {column_key(cell) for cell in cells if as_number(cell) is None}
+        ranks = [best[0] for name in required if (best := best_key(name, keys))]
+        if len(ranks) == len(required):
+            found.append(_Header(cells[0].startswith("#") and cells[0] != "#", sum(ranks), index))
+            if found[-1][:2] == (False, 0):
+                break
+    return min(found, default=None)
+
+
+def _no_header(path: Path, required: Collection[str], readings: Iterable[Sequence[Row]]) -> InputError:
+    """The likeliest header is the first of the fullest rows."""
+    rows = ([cell for cell in row.cells if cell] for rows in readings for row in rows[:20])
+    headings = max(rows, key=len, default=[])
+    lack = f"{path}: no header row names the column{'s' * (len(required) > 1)} {', '.join(required)}."
+    if len(headings) < 2 or any(as_number(cell) is not None for cell in headings):
+        return InputError(f"{lack} Add such a row.")
+    shown = ", ".join(heading[:40] for heading in headings[:30])
+    return InputError(f"{lack} The columns are: {shown}. Rename the right one{'s' * (len(required) > 1)}.")
+
+
+def _table(path: Path, headings: list[str], rows: list[Row], delimiter: str, required: Collection[str]) -> Table:
     header = list(map(column_key, headings))
     rows = [
-        (line, cells)
+        Row(line, cells)
         for line, cells in rows
         if cells != headings and not (cells[0].startswith("#") and not any(cells[1:]))
     ]
@@ -250,4 +230,5 @@ def _table(path: Path, headings: list[str], rows: list[tuple[int, list[str]]], d
                 f"Quote any cell that holds {delimiter!r}, and write decimals with a point."
             )
     columns = {name: [cells[k] if k < len(cells) else "" for _, cells in rows] for k, name in enumerate(header) if name}
-    return Table(path, columns, [line for line, _ in rows], delimiter, dict(zip(header, headings, strict=True)))
+    roles = {name: key for name in ("subject", *required) if (key := serving_as(name, columns))}
+    return Table(path, columns, [row.line for row in rows], delimiter, dict(zip(header, headings, strict=True)), roles)

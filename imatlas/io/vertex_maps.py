@@ -19,7 +19,7 @@ from .files import PathLike, existing_file, reading
 from .images import is_image, read_labels
 from .nibabel_images import load_image
 from .shapes import read_shape, shape_name
-from .tables import read_text
+from .text import read_text
 
 
 def read_vertex_map(source: PathLike) -> np.ndarray:

@@ -31,6 +31,7 @@ from ..io.shapes import (
     shape_name,
     write_shape,
 )
+from ..io.tables import is_table
 from ..options import Interpolation, Kind, Side, check_choice
 from ..registration.reading import beyond_scan
 from .directions import reoriented, table_output, turned_table, warn_if_directed
@@ -75,7 +76,7 @@ class Resampling:
 
 
 def move_shape(transform: Source, source: ShapeSource, to: Side, path: Path | None) -> np.ndarray:
-    shape = read_shape(source)
+    shape = read_shape(source, only_points=path is None or is_table(path))
     if path:
         check_shape_output(path, shape)
     _check_dimensions(transform, shape.ndim, shape_name(source))

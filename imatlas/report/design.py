@@ -19,5 +19,5 @@ def design_parts(account: Account) -> list[str]:
     parts += [page.paragraph(f"Left out, {left.reason}: {', '.join(left.subjects)}.") for left in account.left_out]
     if account.least_p is not None and account.least_p > SIGNIFICANCE:
         words = f"With so few subjects, no permutation or rank test can give a p below {account.least_p:.2g}."
-        parts.append(page.paragraph(words, "warning"))
+        parts.append(page.paragraph(words, "flag"))
     return parts

@@ -1,6 +1,5 @@
 """The report's section on principal geodesics."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -8,10 +7,12 @@ import numpy as np
 from ..diffeo.group import exp
 from ..geometry import Image, Mesh
 from ..io.images import read_image
-from ..io.tables import as_number, is_missing
+from ..stats.account import NumberColumn
+from ..stats.design import AtlasColumn
 from ..stats.model import Model
 from ..stats.tangent import anatomy
 from . import page
+from .design import design_parts
 from .overlays import magnitude_scale, overlay
 from .page import BLUE, GREY
 from .pair import doubtful_subjects
@@ -23,13 +24,7 @@ _MODES_SHOWN = 6
 SDS = range(-3, 4)
 
 
-@dataclass(frozen=True)
-class Colouring:
-    column: str
-    cells: dict[str, str]
-
-
-def modes_section(model: Model, colouring: Colouring | None, mesh: Mesh | None) -> str:
+def modes_section(model: Model, colouring: AtlasColumn | None, mesh: Mesh | None) -> str:
     summary, shares = model.stored.summary, model.stored.variance_fractions()
     facts = {
         "Inner product": {"l2": "L² inside the anatomy", "v": "V"}[summary.inner_product],
@@ -49,6 +44,7 @@ def modes_section(model: Model, colouring: Colouring | None, mesh: Mesh | None) 
         doubtful_subjects(model.space.atlas.record.doubtful),
         page.facts(facts),
         page.plotted(figure, "Scree plot and scores"),
+        *(design_parts(colouring.account) if colouring else []),
     ]
     if model.space.atlas.record.has_intensities:
         parts += _pictures(model, shares)
@@ -66,21 +62,22 @@ def _caption(index: int, share: float) -> str:
     return f"Mode {index + 1}, {share:.0%} of the variance"
 
 
-def plot_scores(axis: Any, model: Model, colouring: Colouring | None = None) -> None:
+def plot_scores(axis: Any, model: Model, colouring: AtlasColumn | None = None) -> None:
     scores = np.pad(model.stored.scores(), [(0, 0), (0, 1)])[:, :2]
     axis.set(xlabel="mode 1 (SD)", ylabel="mode 2 (SD)")
-    cells = np.array([colouring.cells.get(id, "") if colouring else "" for id in model.space.atlas.ids])
-    known = np.array([not is_missing(cell) for cell in cells])
+    values = np.array([colouring.values.get(id, np.nan) if colouring else np.nan for id in model.space.atlas.ids])
+    known = np.isfinite(values)
     axis.scatter(*scores[~known].T, s=18, color=GREY if colouring else BLUE)
-    if not colouring or not known.any():
+    if not colouring:
         return
-    groups, title = sorted(set(cells[known])), colouring.column.replace("$", r"\$")
-    if len(groups) > 2 and all(as_number(group) is not None for group in groups):
-        axis.figure.colorbar(axis.scatter(*scores[known].T, s=22, c=list(map(as_number, cells[known]))), label=title)
+    column = colouring.account.by
+    title = column.name.replace("$", r"\$")
+    if isinstance(column, NumberColumn):
+        axis.figure.colorbar(axis.scatter(*scores[known].T, s=22, c=values[known]), label=title)
         return
-    for group in groups:
-        axis.scatter(*scores[cells == group].T, s=22, label=group.replace("$", r"\$"))
-    if len(groups) <= 10:
+    for place, group in enumerate(column.sizes):
+        axis.scatter(*scores[values == place].T, s=22, label=group.replace("$", r"\$"))
+    if len(column.sizes) <= 10:
         axis.legend(title=title, loc="center left", bbox_to_anchor=(1, 0.5), frameon=False)
 
 

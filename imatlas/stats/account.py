@@ -27,7 +27,8 @@ class GroupColumn:
     sizes: dict[str, int]
 
     def __str__(self) -> str:
-        return f"{len(self.sizes)} groups: " + ", ".join(f"{group} ({size})" for group, size in self.sizes.items())
+        sizes = [f"{group} ({size})" for group, size in self.sizes.items()]
+        return f"{len(sizes)} group{'s' * (len(sizes) > 1)}: {listed(sizes, 30)}"
 
 
 @dataclass(frozen=True)

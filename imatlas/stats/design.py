@@ -5,7 +5,7 @@ Each result has an `account`: `log_account` prints it, `encoded` makes it a reco
 
 import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,7 +16,15 @@ from ..io.tables import Table
 from ..store.atlas_folder import AnyAtlas
 from .account import Account, GroupColumn
 from .morphometry import SIGNIFICANCE
-from .variables import Variable, may_be_coded_groups, read_number, read_variable, rows_in_groups, rows_without_value
+from .variables import (
+    Variable,
+    may_be_coded_groups,
+    read_anyhow,
+    read_number,
+    read_variable,
+    rows_in_groups,
+    rows_without_value,
+)
 
 _LEAST_SUBJECTS = 4
 
@@ -87,11 +95,12 @@ def atlas_design(
 
 def atlas_numbers(table: Table, atlas: AnyAtlas, name: str) -> AtlasColumn:
     """A column that must hold numbers, of which at least two differ."""
-    return _atlas_column(table, atlas, name, numbers_only=True)
+    return _atlas_column(table, atlas, name, read_number)
 
 
 def atlas_column(table: Table, atlas: AnyAtlas, name: str) -> AtlasColumn:
-    return _atlas_column(table, atlas, name, numbers_only=False)
+    """For showing, not for testing, so that any column will do."""
+    return _atlas_column(table, atlas, name, read_anyhow)
 
 
 def design_from(
@@ -135,11 +144,13 @@ def design_from(
     return TableDesign(rows, tested, nuisance, variable.groups, by, list(roster.names.values()), account)
 
 
-def _atlas_column(table: Table, atlas: AnyAtlas, name: str, *, numbers_only: bool) -> AtlasColumn:
+def _atlas_column(
+    table: Table, atlas: AnyAtlas, name: str, read: Callable[[Table, str, Sequence[int]], Variable]
+) -> AtlasColumn:
     roster = _with_values(table, atlas_roster(table, atlas), name)
     if not roster.names:
         raise InputError(f"{table.path}: none of the atlas's subjects has a value for {name}. Choose another column.")
-    variable = (read_number if numbers_only else read_variable)(table, name, list(roster.names))
+    variable = read(table, name, list(roster.names))
     values = dict(zip(roster.names.values(), variable.values.tolist(), strict=True))
     return AtlasColumn(values, Account(len(values), variable.column, [], roster.left_out))
 

@@ -10,9 +10,10 @@ import numpy as np
 
 from ..cohort.roster import listed
 from ..errors import InputError, warn
-from ..io.cells import as_number, as_quantity, folded, is_missing
-from ..io.quantities import read_quantities
+from ..io.cells import DAYS, as_number, as_quantity, is_missing
+from ..io.quantities import read_quantities, rough_numbers
 from ..io.tables import Table
+from ..spelling import folded
 from .account import GroupColumn, NumberColumn
 
 _NO_VALUE = re.compile(
@@ -47,9 +48,9 @@ def rows_without_value(table: Table, name: str, rows: Sequence[int], groups: Seq
     """Empty cells, words such as `?`, and codes such as -999. A group that was asked for is none of those."""
     cells, chosen = table.cells(name), set(map(_group_key, groups))
     absent = {cell for cell in cells if is_missing(cell) or _NO_VALUE.fullmatch(folded(cell))}
-    numbers = {cell: _rough_number(cell) for cell in set(cells) - absent}
-    codes = {cell: number for cell, number in numbers.items() if number and _CODE.fullmatch(f"{number:.12g}")}
-    rest = [number for cell, number in numbers.items() if number is not None and cell not in codes]
+    numbers = rough_numbers(cells)
+    codes = {cell: number for cell, number in numbers.items() if _CODE.fullmatch(f"{number:.12g}")}
+    rest = [number for cell, number in numbers.items() if cell not in codes]
     absent |= {cell for cell, code in codes.items() if not rest or _lies_apart(code, rest) or code < 0 <= min(rest)}
     return [row for row in rows if cells[row] in absent and _group_key(cells[row]) not in chosen]
 
@@ -85,18 +86,26 @@ def read_variable(table: Table, name: str, rows: Sequence[int], groups: Sequence
     return _as_groups(table, name, cells, groups)  # such as placebo, 10 mg and 20 mg
 
 
+def read_anyhow(table: Table, name: str, rows: Sequence[int]) -> Variable:
+    try:
+        return read_variable(table, name, rows)
+    except InputError as error:
+        warn(f"{error} Meanwhile, each value is shown as a group.")
+    cells = [table.cells(name)[row] for row in rows]
+    return _as_groups(table, name, cells, [spellings[0] for spellings in _spellings(cells).values()])
+
+
 def read_number(table: Table, name: str, rows: Sequence[int]) -> Variable:
     values, unit = read_quantities(table, name, rows)
     if not np.ptp(values):
         raise _constant(table, name, table.cells(name)[rows[0]])
     _warn_of_stray_value(table, name, rows, values)
-    figures = map(float, (values.min(), values.max(), values.mean(), values.std()))
-    least, greatest, mean, sd = figures
+    least, greatest, mean, sd = map(float, (values.min(), values.max(), values.mean(), values.std()))
     return Variable(values, NumberColumn(name, least, greatest, mean, sd, unit))
 
 
 def may_be_coded_groups(variable: Variable) -> bool:
-    if isinstance(variable.column, GroupColumn) or variable.column.unit:
+    if isinstance(variable.column, GroupColumn) or variable.column.unit in DAYS:
         return False
     levels, count = np.unique(variable.values), len(variable.values)
     counts_up = levels[0] in (0, 1) and (np.diff(levels) == 1).all()
@@ -105,12 +114,6 @@ def may_be_coded_groups(variable: Variable) -> bool:
 
 def _constant(table: Table, name: str, cell: str) -> InputError:
     return InputError(f"{table.path}: column {name} is constant ({cell}). Choose a column that varies.")
-
-
-def _rough_number(cell: str) -> float | None:
-    """Before the column's decimal mark is known, the larger reading."""
-    quantity = as_quantity(cell)
-    return as_number(re.sub(r"(?<=[1-9]),(?=\d{3}(\D|$))", "", quantity.digits)) if quantity else None
 
 
 def _lies_apart(value: float, rest: Sequence[float], spans: float = 1) -> bool:
@@ -139,10 +142,10 @@ def _spellings(cells: Sequence[str]) -> dict[str, list[str]]:
     found: dict[str, list[str]] = {}
     for cell, _ in sorted(Counter(cells).items(), key=lambda item: (-item[1], item[0])):
         found.setdefault(_group_key(cell), []).append(cell)
-    numbers = {key: _rough_number(spellings[0]) for key, spellings in found.items()}
-    if None in numbers.values():
+    numbers = rough_numbers(cells)
+    if numbers.keys() != set(cells):
         return dict(sorted(found.items(), key=lambda item: folded(item[1][0])))
-    return dict(sorted(found.items(), key=lambda item: (numbers[item[0]], item[0])))
+    return dict(sorted(found.items(), key=lambda item: (numbers[item[1][0]], item[0])))
 
 
 def _as_groups(table: Table, name: str, cells: Sequence[str], groups: Sequence[str]) -> Variable:

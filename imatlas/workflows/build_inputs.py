@@ -28,7 +28,8 @@ def read_subjects(command: Build) -> tuple[Sequence[Subject], Choice | None]:
                 "--bids-suffix, --bids-subject and --participant-label choose from a BIDS data set. "
                 "Give its folder as the only input."
             )
-        return read_cohort(inputs, labels=command.labels, masks=command.masks), None
+        earlier = [member.id for member in earlier_members(Path(command.output))]
+        return read_cohort(inputs, labels=command.labels, masks=command.masks, earlier_ids=earlier), None
     if subjects := _as_first_chosen(root, command):
         return subjects, None
     choice = _choice(root, command)

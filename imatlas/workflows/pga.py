@@ -3,21 +3,24 @@
 from ..commands import Pga
 from ..errors import InputError
 from ..geometry import Mesh
-from ..io.files import REPORT, check_writable
+from ..io.files import REPORT, check_writable, write_record
 from ..io.shapes import read_shape
 from ..io.tables import read_table
 from ..jobs.lock import locked
 from ..objects.result import Result
 from ..options import PathLike
 from ..report import page
-from ..report.modes import Colouring, modes_section
-from ..stats.design import atlas_roster
+from ..report.modes import modes_section
+from ..stats.account import log_account
+from ..stats.design import AtlasColumn, atlas_column
 from ..stats.model import fit_model
 from ..stats.tangent import tangent_space
 from ..store.atlas_folder import AnyAtlas, StoredAtlas
 from ..store.records import encoded
 from .common import workflow
 from .doubts import doubtful_among
+
+_DESIGN = "design.json"
 
 
 @workflow(Pga)
@@ -40,6 +43,9 @@ def pga(command: Pga) -> Result:
         for name, shape in ("template", atlas.shape()), ("mesh", surface):
             if shape is not None:
                 model.write_variability(name, shape)
+        (model.folder / _DESIGN).unlink(missing_ok=True)
+        if colouring:
+            write_record(model.folder / _DESIGN, {"design": encoded(colouring.account)})
         page.put_section(atlas.folder / REPORT, "modes", modes_section(model, colouring, surface))
     return Result(model.folder, {**encoded(model.stored.summary), "doubtful": doubtful})
 
@@ -57,13 +63,12 @@ def _check_has_modes(atlas: AnyAtlas, modes: int) -> None:
         )
 
 
-def _colouring(command: Pga, atlas: AnyAtlas) -> Colouring | None:
+def _colouring(command: Pga, atlas: AnyAtlas) -> AtlasColumn | None:
     if command.table is None or command.by is None:
         return None
-    table = read_table(command.table, ["subject"])
-    return Colouring(
-        command.by, {id: table.cells(command.by)[row] for row, id in atlas_roster(table, atlas).names.items()}
-    )
+    column = atlas_column(read_table(command.table, ["subject"]), atlas, command.by)
+    log_account(column.account)
+    return column
 
 
 def _surface(path: PathLike) -> Mesh:

@@ -1,5 +1,8 @@
 """Compare a signal on surfaces between groups."""
 
+import math
+import re
+import shlex
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -7,17 +10,20 @@ from typing import Any
 import numpy as np
 
 from ..cohort.names import table_names
+from ..cohort.roster import Roster
 from ..commands import SurfaceCompare
 from ..errors import InputError, warn
 from ..io.files import REPORT, check_output_folder, replacing_folder, write_record
 from ..io.gifti import structure_of, write_maps, write_mesh
-from ..io.tables import read_table, write_table
+from ..io.tables import Table, read_table, write_table
 from ..objects.result import Result
 from ..options import SurfaceTest, as_list
 from ..report import page
+from ..report.design import design_section
 from ..report.spectrum import SurfacePictures, basis_section
 from ..report.surface_comparison import domains_section, hotelling_section, probabilities_section
-from ..stats.design import Design, design_from
+from ..stats.account import log_account
+from ..stats.design import Design, TableDesign, atlas_roster, design_from
 from ..stats.morphometry import SIGNIFICANCE
 from ..stats.surface_cohort import (
     SubjectSurface,
@@ -26,6 +32,8 @@ from ..stats.surface_cohort import (
     typical_domains,
 )
 from ..stats.surface_tests import domain_tests, effects, incremental_hotelling
+from ..store.atlas_folder import AnyAtlas, StoredAtlas
+from ..store.records import encoded
 from ..surfaces.basis import eigenbasis
 from ..surfaces.patch import Patch
 from .common import workflow
@@ -33,12 +41,13 @@ from .surface_eigen import warn_of_ties, write_basis
 from .surface_inputs import SurfaceInputs
 
 _RECORD = "surface_comparison.json"
+_MESH_FILE = re.compile(r"\.(surf\.gii|white|pial|vt[kp]|ply|stl)$", re.IGNORECASE)
 _INTRINSIC_K, _EXTRINSIC_K = 4, 10
 
 
 @workflow(SurfaceCompare)
 def surface_compare(command: SurfaceCompare) -> Result:
-    """Test the maps in a table's `map` column against its column `by`.
+    """Test the maps in a table's `map` column against `by`: numbers, or two groups, which `groups` may choose.
 
     Without `template` the analysis is intrinsic: means in the nodal domains of each subject's own `mesh`, for
     `k` = 4 eigenfunctions. With it, the maps are expanded in its first `k` = 10 eigenfunctions and tested by
@@ -48,28 +57,30 @@ def surface_compare(command: SurfaceCompare) -> Result:
     folder, template, covariates = Path(command.output), command.template, as_list(command.covariates)
     check_output_folder(folder, _RECORD)
     table = read_table(command.table, ["map"])
-    design = design_from(table, command.by, covariates)
+    groups = [str(group) for group in as_list(command.groups)]
+    atlas = None if command.atlas is None else StoredAtlas.open(command.atlas)
+    design = _design(table, atlas, command.by, covariates, groups)
     test, k = _checked_test(command.test, design), _checked_k(command.k, design, extrinsic=template is not None)
     if template is None and ("mesh" not in table or command.atlas or command.template_landmarks is not None):
         raise InputError(
             f"{table.path}: with no --template, the table needs a mesh column, and no atlas or landmarks apply. "
             "Add one or the other."
         )
+    log_account(design.account)
 
-    regions = [str(label) for label in as_list(command.regions)]
-    inputs = SurfaceInputs(table, command.annotation, regions, command.atlas, command.template_landmarks)
+    regions, ids = [str(label) for label in as_list(command.regions)], dict(zip(design.rows, design.ids, strict=True))
+    inputs = SurfaceInputs(table, ids, command.annotation, regions, atlas, command.template_landmarks)
     common = inputs.patch(design.rows[0]) if template is None else inputs.cut(template, command.annotation)
-    subjects = inputs.subjects(design.rows, common, k, deform=template is not None)
-    names = table_names(table, "map")
-    structure = structure_of(str(template or table.paths("mesh")[0]))
+    subjects = inputs.subjects(common, k, deform=template is not None)
+    structure = structure_of(str(template or table.paths("mesh")[design.rows[0]]))
 
     with replacing_folder(folder, _RECORD) as staging:
-        study = _Study(staging, common, structure, subjects, [names[row] for row in design.rows], design, test)
+        study = _Study(staging, common, structure, subjects, design.ids, design, test)
         found, sections = study.intrinsic() if template is None else study.extrinsic(k, str(template))
         summary = {"subjects": len(subjects), "positive_difference": design.positive_means, **found}
-        page.write_page(staging / REPORT, f"Surface maps by {command.by}", sections)
-        options = {"by": command.by, "covariates": covariates, "k": k, "test": test}
-        write_record(staging / _RECORD, {"options": options, "summary": summary})
+        page.write_page(staging / REPORT, f"Surface maps by {command.by}", [design_section(design.account), *sections])
+        options = {"by": command.by, "groups": groups, "covariates": covariates, "k": k, "test": test}
+        write_record(staging / _RECORD, {"options": options, "design": encoded(design.account), "summary": summary})
     return Result(folder, summary)
 
 
@@ -119,6 +130,8 @@ class _Study:
 
     def _test_domains(self, domains: np.ndarray, means: dict[tuple[int, int], np.ndarray]) -> tuple[list[str], str]:
         rows, difference = domain_tests(means, self._design, self._test), effects(self._maps, self._design)
+        if self._test == "ranksum":
+            _warn_if_ranks_cannot_tell(self._design, len(rows))
         write_table(self._folder / "domains.tsv", rows, columns=() if rows else ["eigenfunction", "domain", "p"])
         self._write_by_subject("means.tsv", {f"{n}.{domain}": column for (n, domain), column in means.items()})
         self._write_maps("mean_difference", {"difference": difference})
@@ -138,6 +151,36 @@ class _Study:
         rows = [{name: column[row] for name, column in columns.items()} for row in range(len(self._names))]
         write_table(
             self._folder / file, [{"subject": name, **row} for name, row in zip(self._names, rows, strict=True)]
+        )
+
+
+def _design(
+    table: Table, atlas: AnyAtlas | None, by: str, covariates: Sequence[str], groups: Sequence[str]
+) -> TableDesign:
+    """In the order of the subjects' names, so that nothing depends on the order of the table."""
+    if atlas is None:
+        roster = Roster(dict(sorted(enumerate(table_names(table, "map")), key=lambda item: item[1])), [])
+    else:
+        roster = atlas_roster(table, atlas)
+    needed = [name for name in ("map", "mesh") if name in table]
+    design = design_from(table, by, covariates, groups=groups, needed=needed, roster=roster)
+    if design.tested_columns > 1:
+        raise InputError(
+            f"{table.path}: column {by} has {design.account.by}, and surface compare tests two. "
+            f"Choose them, as with --group {shlex.quote(design.groups[0])} --group {shlex.quote(design.groups[1])}."
+        )
+    for name, cells in table.columns.items():
+        if "mesh" not in table and name != table.key("map") and any(map(_MESH_FILE.search, cells)):
+            warn(f"{table.path}: column {table.heading(name)} is not used. If it names surfaces, call it mesh.")
+    return design
+
+
+def _warn_if_ranks_cannot_tell(design: Design, domains: int) -> None:
+    least = 2 * domains / math.comb(len(design.rows), int(design.tested.sum()))
+    if least > SIGNIFICANCE:
+        warn(
+            f"With groups this small, no rank-sum test can reach p = {SIGNIFICANCE} after correction for {domains} "
+            f"domains: the least is {min(least, 1):.2g}. Add subjects, or give a smaller -k or --test t."
         )
 
 

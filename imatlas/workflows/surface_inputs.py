@@ -7,20 +7,19 @@ from pathlib import Path
 
 import numpy as np
 
-from ..cohort.names import required_paths
+from ..cohort.names import paths_by_row
 from ..io.shapes import ShapeSource, read_shape, shape_name
 from ..io.tables import Table
 from ..io.vertex_maps import read_patch, read_vertex_map
 from ..options import PathLike
 from ..progress import counting
-from ..stats.design import atlas_roster
 from ..stats.surface_cohort import (
     Carrier,
     SubjectSurface,
     lookup_from,
     matching,
 )
-from ..store.atlas_folder import StoredAtlas
+from ..store.atlas_folder import AnyAtlas
 from ..store.transform_folder import StoredTransform
 from ..surfaces.basis import eigenbasis
 from ..surfaces.lookup import Lookup
@@ -29,10 +28,13 @@ from ..surfaces.patch import Patch
 
 @dataclass(frozen=True)
 class SurfaceInputs:
+    """`ids` names the subject of each row that takes part, in the order of the analysis."""
+
     table: Table
+    ids: dict[int, str]
     annotation: PathLike | None
     regions: list[str]
-    atlas: PathLike | None
+    atlas: AnyAtlas | None
     landmarks: ShapeSource | None
 
     def cut(self, mesh: PathLike, annotation: PathLike | None) -> Patch:
@@ -42,16 +44,16 @@ class SurfaceInputs:
         return self.cut(self._meshes[row], self._annotations[row] or self.annotation)
 
     @functools.cached_property
-    def _meshes(self) -> list[Path]:
-        return required_paths(self.table, "mesh")
+    def _meshes(self) -> dict[int, Path]:
+        return paths_by_row(self.table, "mesh", self.ids)
 
     @functools.cached_property
     def _annotations(self) -> list[Path | None]:
         return self.table.paths("annotation") if "annotation" in self.table else [None] * len(self.table.lines)
 
-    def subjects(self, rows: Sequence[int], common: Patch, k: int, *, deform: bool) -> list[SubjectSurface]:
+    def subjects(self, common: Patch, k: int, *, deform: bool) -> list[SubjectSurface]:
         """Every file is read before any surface is matched."""
-        files = required_paths(self.table, "map")
+        rows, files = list(self.ids), paths_by_row(self.table, "map", self.ids)
         patches = [self.patch(row) if "mesh" in self.table else common for row in rows]
         values = [
             patch.take(read_vertex_map(files[row]), str(files[row])) for row, patch in zip(rows, patches, strict=True)
@@ -71,11 +73,9 @@ class SurfaceInputs:
 
     def _carriers(self, rows: Sequence[int], patches: Sequence[Patch], common: Patch, deform: bool) -> list[Carrier]:
         if self.atlas is not None:
-            stored = StoredAtlas.open(self.atlas)
-            ids = atlas_roster(self.table, stored).names
-            return [functools.partial(_through, stored.subject(ids[row])) for row in rows]
+            return [functools.partial(_through, self.atlas.subject(self.ids[row])) for row in rows]
         if self.landmarks is not None:
-            files, fixed = required_paths(self.table, "landmarks"), read_shape(self.landmarks)
+            files, fixed = paths_by_row(self.table, "landmarks", rows), read_shape(self.landmarks)
             return [
                 matching(fixed, read_shape(files[row]), (shape_name(self.landmarks), str(files[row])), landmarks=True)
                 for row in rows

@@ -151,7 +151,7 @@ def test_the_global_size_counts_only_when_asked_for(study, tmp_path):
         (None, {"by": "site"}, "site is constant"),
         (None, {"by": "weight"}, "no column 'weight'"),
         (None, {"covariates": ["twin"]}, "twin repeats"),
-        ("subject,group\n00,a\n01,b\n2,a\n03,b", {}, r"not in the atlas \('2'\)"),
+        ("subject,group\nw,a\nx,b\ny,a\nz,b", {}, r"not in the atlas \('w'"),
         ("subject,group\n00,a\n01,b\n02,\n03,b", {}, "too few subjects: 3"),
         ("subject,group\n00,a\n01,b\n02,b\n03,b", {}, "group a has only one"),
         ("subject,group\n00,a\n01,b\n02,c\n03,b", {}, "3 groups"),

@@ -1,7 +1,9 @@
 import csv
+import json
 
 import nibabel as nib
 import numpy as np
+import pandas as pd
 import pytest
 from outlines import rectangle, saved, sphere
 from phantoms import anatomy, centred, nifti, sway, world
@@ -73,9 +75,11 @@ def test_maps_reach_the_template_through_an_atlas(atlas, tmp_path):
     template = saved(tmp_path / "t.gii", sphere(300, 9))
     imatlas.surface_compare(tmp_path / "t.csv", tmp_path / "out", by="dose", template=template, atlas=atlas, k=1)
     assert len(rows(tmp_path / "out" / "coefficients.tsv")) == 5
-    with pytest.raises(imatlas.InputError, match="not in the atlas"):
-        (tmp_path / "t.csv").write_text("\n".join(lines).replace("s3,", "s9,"))
+    before = rows(tmp_path / "out" / "coefficients.tsv")
+    (tmp_path / "t.csv").write_text("\n".join([lines[0], "s9,1,absent.gii,", *lines[:0:-1]]))
+    with pytest.warns(imatlas.InputWarning, match=r"not in the atlas \(s9\)"):
         imatlas.surface_compare(tmp_path / "t.csv", tmp_path / "out", by="dose", template=template, atlas=atlas, k=1)
+    assert rows(tmp_path / "out" / "coefficients.tsv") == before
 
 
 def test_a_patch_is_cut_by_label_and_its_maps_fit_the_whole_mesh(tmp_path):
@@ -136,3 +140,22 @@ def test_holm_s_correction():
     assert [row["p_corrected"] for row in with_holm([{"p": p} for p in (0.04, 0.01, 0.03, 0.6)])] == pytest.approx(
         [0.09, 0.04, 0.09, 0.6]
     )
+
+
+def test_two_of_three_groups_are_chosen_and_ordered(tmp_path):
+    table = pd.read_csv(surface_cohort(tmp_path, STRIP, 2.5, THINNING, 14))
+    first, second = sorted(set(table["group"]))
+    table["map"] = [tmp_path / name for name in table["map"]]
+    table = table.drop(columns="mesh")
+    table.loc[:1, "group"] = "other"
+    options = {"by": "group", "template": saved(tmp_path / "t.vtk", STRIP), "k": 2}
+    with pytest.raises(imatlas.InputError, match=r"3 groups.*--group"):
+        imatlas.surface_compare(table, tmp_path / "a", **options)
+    for name, groups in ("a", [first, second]), ("b", [second, first]):
+        imatlas.surface_compare(table, tmp_path / name, groups=groups, **options)
+    forward, backward = (nib.load(tmp_path / name / "mean_difference.func.gii").agg_data() for name in "ab")
+    assert forward == pytest.approx(-backward) and forward.any()
+    design = json.loads((tmp_path / "b" / "surface_comparison.json").read_text())["design"]
+    assert (list(design["by"]["sizes"]), design["degrees_of_freedom"]) == ([second, first], 10)
+    with pytest.warns(imatlas.InputWarning, match="no rank-sum test can reach"):
+        imatlas.surface_compare(table.groupby("group").head(4), tmp_path / "c", groups=[first, second], **options)

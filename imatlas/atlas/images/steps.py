@@ -7,6 +7,7 @@ import numpy as np
 
 from ...cohort.images import Subject
 from ...cohort.inspection import subject_curves
+from ...curves.naming import spelled_like
 from ...curves.pairing import paired
 from ...diffeo.mean import LOG_OF_PRODUCT
 from ...diffeo.transform import Mapping
@@ -93,7 +94,7 @@ def match(job: Job, subject: Subject, out: PoseFile, number: int, plan: Round) -
 
 def _common_curves(template: Scan, scan: Scan, id: str) -> PairedShapes:
     ours, theirs = template.curves, scan.curves
-    if ours and theirs and set(ours.names) & set(theirs.names):
+    if ours and theirs and set(ours.names) & set(spelled_like(theirs, ours.names).names):
         return [paired(ours, theirs, ("the template", id), "varifold")]
     return []
 
