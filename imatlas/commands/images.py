@@ -129,9 +129,7 @@ class Register(Matching):
 class Build(Matching):
     """Build an unbiased atlas. The same command resumes it, or adds subjects or labels."""
 
-    images: Annotated[
-        Sequence[ImageInput] | TableInput, Help("Images, a folder of them, a CSV or TSV table, or a BIDS data set.")
-    ]
+    images: Annotated[Sequence[ImageInput] | TableInput, Help("Images, a folder of them, a table, or a BIDS data set.")]
     output: Output
     _: KW_ONLY
     labels: Annotated[PathLike | None, Help("Label maps named like the images.", metavar="DIR")] = None

@@ -1,13 +1,15 @@
 """Curves as CSV, and LONI's UCF."""
 
 import re
-from collections.abc import Callable
+import unicodedata
+from collections.abc import Callable, Iterable
 from pathlib import Path
 
 import numpy as np
 
 from ..errors import InputError, warn
 from ..geometry import Curves
+from ..spelling import folded
 from .curve_columns import axes_of, names_column, warn_of_unused
 from .tables import TABLE_ENDINGS, Table, TableSource, is_frame, read_table, unquoted, write_table
 from .text import read_text
@@ -27,10 +29,13 @@ def read_csv(source: TableSource, *, only_points: bool = False) -> Curves:
     keys = names_column(table), "piece"
     labels, pieces = (table.cells(key) if key in table else [""] * len(points) for key in keys)
     rows: dict[tuple[str, str], list[int]] = {}
-    for row, key in enumerate(zip(labels, pieces, strict=True)):
-        rows.setdefault(key, []).append(row)
+    spellings: dict[str, str] = {}
+    for row, (label, piece) in enumerate(zip(labels, pieces, strict=True)):
+        spelling = spellings.setdefault(unicodedata.normalize("NFC", label), label)
+        rows.setdefault((spelling, piece), []).append(row)
     if not only_points:
         warn_of_unused(table, list(rows.values()))
+        _warn_of_like_labels(table, spellings)
     return Curves.of(((unquoted(label), points[members]) for (label, _), members in rows.items()), len(axes_of(table)))
 
 
@@ -86,6 +91,14 @@ def _read(source: TableSource) -> Table:
             f"{table.path}, row {min(blank)}: the coordinates are missing. Fill them in, or remove the row."
         )
     return table
+
+
+def _warn_of_like_labels(table: Table, labels: Iterable[str]) -> None:
+    """Short ones, such as the landmarks A and a, may be meant."""
+    seen: dict[str, str] = {}
+    for label in labels:
+        if len(label) > 2 and (first := seen.setdefault(folded(label), label)) != label:
+            warn(f"{table.path}: '{first}' and '{label}' are read as two curves. If they are one, spell them alike.")
 
 
 def _coordinates(table: Table) -> np.ndarray:

@@ -25,6 +25,7 @@ def test_parent_folders_are_added_only_where_names_clash():
     assert names_of_files(list(map(Path, paths))) == ["a_anat_T1", "b_anat_T1", "other.v2"]
 
 
+@pytest.mark.filterwarnings("ignore:.*too few subjects for a permutation")
 def test_hostile_names_stay_text_and_inside_the_folder(tmp_path):
     names = ["../x", "<b>", "=1+1", "José 007"]
     for n in range(4):

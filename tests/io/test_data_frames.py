@@ -67,7 +67,7 @@ def test_it_serves_the_commands_for_shapes(tmp_path, monkeypatch):
     assert listed == direct
     table = surface_cohort(tmp_path, rectangle(60, 16, 2), 2.5, 0.3, 8)
     from_file, from_frame = (
-        imatlas.surface_compare(given, "s", by="group", k=3) for given in (table, pd.read_csv(table))
+        imatlas.surface_compare(given, "s", by="group", k=3, test="t") for given in (table, pd.read_csv(table))
     )
     assert from_file == from_frame
 

@@ -11,6 +11,8 @@ from phantoms import tissue_points
 import imatlas
 from imatlas.cohort.images import read_cohort
 from imatlas.cohort.shapes import read_shape_cohort
+from imatlas.curves.mean import mean_curves
+from imatlas.curves.pairing import paired
 from imatlas.io.shapes import read_shape
 from imatlas.io.tables import read_table
 
@@ -71,6 +73,7 @@ def test_curves_are_read_under_other_headings(header, signs):
     ("columns", "words"),
     [
         ({"Furche": NAMES}, "Furche is not used, so the curves have no names"),
+        ({"label": ["CENTRAL", *NAMES[1:]]}, "'CENTRAL' and 'central' are read as two curves"),
         ({"trace": [1, 1, 1, 2, 2, 2]}, "trace is not used.*call it label"),
         ({"label": "central", "side": list("LLLRRR")}, "side is not used.*part of the label"),
     ],
@@ -107,6 +110,14 @@ def test_a_cohort_s_curves_share_one_spelling():
 
     assert labels(["Central", "pre central"], *[["central", "Pre_central"]] * 2) == [("central", "Pre_central")] * 3
     assert labels(["A", "a"], ["a", "b"], ["A", "b"]) == [("A", "a"), ("a", "b"), ("A", "b")]
+
+
+def test_a_pair_and_a_mean_match_labels_in_any_case_and_form_of_accents():
+    points = pd.DataFrame(POINTS, columns=list("xyz"))
+    first = read_shape(points.assign(label=["é", unicodedata.normalize("NFD", "é"), "é", *NAMES[3:]]))
+    second = read_shape(points.assign(label=np.repeat(["É", "Sylvian"], 3)))
+    assert paired(first, second, ("a", "b"), "varifold")[1].labels == ("é", "sylvian")
+    assert mean_curves([first, second], 20).names == ["sylvian", "é"]
 
 
 def test_pga_records_how_it_read_its_column(atlas, tmp_path):

@@ -95,6 +95,7 @@ PIECES = st.lists(
 )
 
 
+@pytest.mark.filterwarnings("ignore:.*are read as two curves")
 @reusing_a_folder
 @given(PIECES, st.sampled_from([".csv", ".mrk.json"]))
 def test_any_curves_survive_a_round_trip(tmp_path, pieces, ending):

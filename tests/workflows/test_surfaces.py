@@ -119,6 +119,7 @@ def test_every_map_format_is_read(tmp_path):
         assert read_vertex_map(path) == pytest.approx(X)
 
 
+@pytest.mark.filterwarnings("ignore:.*(permutation or rank|no rank-sum) test")
 def test_bad_maps_are_mended_or_refused_with_the_cause(tmp_path):
     table, template = surface_cohort(tmp_path, STRIP, 2.5, 0, 6), saved(tmp_path / "t.gii", STRIP)
 
