@@ -29,6 +29,7 @@ def test_a_stored_transform_moves_what_it_moved(name):
     assert mean_distance(imatlas.apply(folder, points, to="fixed"), to_fixed(folder, points)) < 1e-3
 
 
+@pytest.mark.filterwarnings("ignore:.*too few subjects for a permutation")
 def test_a_stored_atlas_serves_every_command(tmp_path):
     atlas, scores = (
         shutil.copytree(STORED / "atlas", tmp_path / "atlas"),

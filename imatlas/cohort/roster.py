@@ -55,6 +55,8 @@ def matched_roster(table: Table, ids_by_name: Mapping[str, str]) -> Roster:
         log.info(f"Matched {len(loose)} ids that are written otherwise, such as {names[loose[0]]} to {ids[loose[0]]}")
     if column != "subject":
         _warn_of_visits(table, column, list(ids))
+    elif loose or table.key("subject") != "subject":
+        _warn_of_rival_ids(table, ids, ids_by_name)
     left_out = []
     if strangers := sorted({name or table.place(row) for row, name in enumerate(names) if row not in ids}):
         left_out.append(LeftOut("not in the atlas", strangers))
@@ -84,6 +86,20 @@ def _id_column(table: Table, ids_by_name: Mapping[str, str]) -> str:
     }
     best = max(counts, key=counts.__getitem__)
     return best if counts[best] > len(set(ids_by_name.values())) / 2 else "subject"
+
+
+def _warn_of_rival_ids(table: Table, ids: Mapping[int, str], ids_by_name: Mapping[str, str]) -> None:
+    """A column that only counts the rows, 1, 2, 3, fits sub-01, sub-02 and sub-03 too."""
+    known = {_without_scan(name): id for name, id in ids_by_name.items()}
+    for name, cells in table.columns.items():
+        own = {row: known.get(_without_scan(cells[row])) for row in ids if as_number(cells[row]) is None}
+        differing = [row for row, id in own.items() if id not in (None, ids[row])]
+        if differing and name != table.key("subject") and len(set(own.values()) - {None}) > len(ids) / 2:
+            row = differing[0]
+            warn(
+                f"{table.path}, {table.place(row)}: by column {table.heading('subject')} this is subject {ids[row]}, "
+                f"but column {table.heading(name)} says '{cells[row]}'. If that has the ids, call only it subject."
+            )
 
 
 def _warn_of_visits(table: Table, column: str, rows: Sequence[int]) -> None:

@@ -19,10 +19,11 @@ def _axis(name: str, *directions: str) -> tuple[str, ...]:
 
 
 # In order of preference. They count only where the table lacks the name itself.
+# `name` is no id, since people's names would then end up on folders and in reports.
 SYNONYMS = {
     "subject": (
         *("subjectid", "participantid", "subj_id", "subjid", "sub_id", "subj", "sub", "src_subject_id"),
-        *("patient_id", "patientid", "ptid", "eid", "id", "subject_name", "scan_id", "mri_id", "name"),
+        *("patient_id", "patientid", "ptid", "eid", "id", "scan_id", "mri_id"),
     ),
     "image": ("t1w", "t1", "image_path", "image_file", "images", "img", *_ANY_FILE, "nifti", "t2w", "t2", "scan"),
     "curves": ("mesh", "curve", "sulci", "surface", "shape", *_ANY_FILE),

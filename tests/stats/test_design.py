@@ -165,6 +165,14 @@ def test_the_scans_ids_may_stand_beside_the_people_s():
         assert atlas_design(visits, atlas(), "age").account.subjects == 8
 
 
+def test_a_row_number_is_not_taken_for_an_id_in_silence():
+    ids = [f"sub-0{n}" for n in range(8)]
+    counted = pd.DataFrame({"ID": range(8), "scan": [f"{id}_T1w.nii.gz" for id in ids], "age": AGES})
+    atlas_design(read_table(counted, ["subject"]), atlas(ids), "age")
+    with pytest.warns(imatlas.InputWarning, match="subject sub-00, but column scan says 'sub-07'"):
+        atlas_design(read_table(counted.assign(scan=ids[::-1]), ["subject"]), atlas(ids), "age")
+
+
 def test_the_account_says_who_was_left_out_and_why(capsys):
     study = table(g=[*GROUPS, "<c>", "a", "a", "b"], age=[*AGES, 70, None, 71, 72], fa=["x.nii"] * 10 + ["", "x.nii"])
     ids = [*(f"s{n}" for n in range(11)), "t"]
