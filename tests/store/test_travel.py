@@ -30,6 +30,7 @@ def files_naming(folder, word):
     return [path for path in folder.rglob("*") if path.is_file() and word.encode() in path.read_bytes()]
 
 
+@pytest.mark.filterwarnings("ignore:.*too few subjects for a permutation")
 def test_an_atlas_works_without_its_scans_and_extends_with_them(study, tmp_path):
     imatlas.pga(build(study))
     before = imatlas.project(study / "atlas", study / "scans" / "s5.nii.gz", study / "new")
@@ -58,6 +59,7 @@ def test_an_unfinished_atlas_resumes_where_it_is_taken(study, tmp_path, monkeypa
 
 
 @pytest.mark.filterwarnings("ignore::imatlas.errors.ResultWarning")
+@pytest.mark.filterwarnings("ignore:.*too few subjects for a permutation")
 def test_nothing_that_is_written_names_the_home_folder(study, tmp_path, monkeypatch):
     monkeypatch.setenv("HOME", str(study.parent))
     scans, out = sorted((study / "scans").iterdir()), tmp_path / "out"
