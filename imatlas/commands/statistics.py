@@ -5,8 +5,17 @@ from dataclasses import KW_ONLY
 from typing import Annotated
 
 from ..errors import InputError
-from ..options import ImageInput, InnerProduct, PathLike, TableInput, check_choice, check_count, check_positive
-from .declaring import AtlasFolder, By, Command, Covariates, Help, Output, Seed, declared
+from ..options import (
+    ImageInput,
+    Inference,
+    InnerProduct,
+    PathLike,
+    TableInput,
+    check_choice,
+    check_count,
+    check_positive,
+)
+from .declaring import AtlasFolder, Command, Covariates, Help, LabelNames, Output, Seed, declared
 
 
 @declared
@@ -73,22 +82,38 @@ class Sample(Command):
 
 @declared
 class Compare(Command):
-    """Test where anatomy differs between two groups, or with a variable."""
+    """Test where anatomy, or any map of each subject, differs between groups or with a variable."""
 
     atlas: AtlasFolder
     output: Output
     _: KW_ONLY
-    table: Annotated[TableInput, Help("CSV or TSV with a subject column.")]
-    by: By
+    table: Annotated[TableInput, Help("A table with a subject column.")]
+    by: Annotated[str, Help("The column to test: groups, or numbers.", metavar="COLUMN")]
+    groups: Annotated[
+        Sequence[str] | None,
+        Help("A group to compare, the reference first; repeatable.  [default: all]", "--group", "NAME"),
+    ] = None
     covariates: Covariates = None
-    global_size: Annotated[bool, Help("Keep each subject's overall size in its log-Jacobian.")] = False
+    measure: Annotated[
+        str, Help("Local size, or a column of maps, each in its subject's own space.", metavar="size|COLUMN")
+    ] = "size"
+    modulate: Annotated[bool, Help("Multiply each map by its Jacobian, to test amounts (VBM).")] = False
+    global_size: Annotated[bool, Help("Keep each subject's overall size in its Jacobian and regions.")] = False
+    inference: Annotated[Inference, Help("Each voxel alone, or with the support of its clusters.")] = "voxel"
     fwhm: Annotated[float | None, Help("Smoothing in mm.  [default: four voxels]")] = None
     mask: Annotated[ImageInput | None, Help("Where to test, in template space.  [default: the anatomy]")] = None
+    labels: Annotated[ImageInput | None, Help("Regions, in template space.  [default: the atlas's labels]")] = None
+    label_names: LabelNames = None
     permutations: Annotated[int, Help("For the family-wise correction.")] = 2000
     seed: Seed = 0
 
     def check(self) -> None:
         super().check()
+        check_choice("inference", self.inference, Inference)
         check_positive("fwhm", self.fwhm, or_zero=True)
         check_count("permutations", self.permutations)
         check_count("seed", self.seed, or_zero=True)
+        if self.modulate and self.measure == "size":
+            raise InputError("--modulate multiplies a map by the Jacobian. Name the maps with --measure COLUMN.")
+        if self.global_size and not (self.measure == "size" or self.modulate):
+            raise InputError("Size is no part of a map that is not modulated. Add --modulate, or drop --global-size.")

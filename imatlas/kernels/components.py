@@ -4,8 +4,10 @@ import numpy as np
 from scipy.ndimage import find_objects
 
 from .compile import Indices, Line, OutLine, inline, kernel
+from .simd import pointer, prefetch
 
 _LOW_HALF = 2**32 - 1
+_AHEAD = 12  # voxels; in order of height they lie anywhere, and waiting for memory would take most of the time
 
 
 class Enhancer:
@@ -53,6 +55,14 @@ def _root(links: np.ndarray, cluster: int) -> int:
     return cluster
 
 
+@inline
+def _joined(links: np.ndarray, sizes: np.ndarray, one: int, other: int) -> int:
+    larger, smaller = (one, other) if sizes[one] >= sizes[other] else (other, one)
+    links[smaller] = larger
+    sizes[larger] += sizes[smaller]
+    return larger
+
+
 @kernel
 def _enhance(levels: Line, places: Indices, steps: Indices, room: int, scores: OutLine) -> None:
     """`levels` rise. From the top down, each voxel joins its neighbours' clusters or starts one.
@@ -63,30 +73,29 @@ def _enhance(levels: Line, places: Indices, steps: Indices, room: int, scores: O
     cluster_at = np.zeros(room, np.int32)  # 0 for none yet
     links, sizes, newest = np.empty(count + 1, np.int32), np.empty(count + 1, np.int32), np.empty(count + 1, np.int32)
     heirs, extents = np.full(count, -1, np.int32), np.empty(count, np.int32)
-    clusters = 0
+    clusters = links[0] = 0
     for voxel in range(count - 1, -1, -1):
-        own = 0
+        place, soon = places[voxel], places[max(voxel - _AHEAD, 0)]
+        own, lowest = 0, count
         for step in steps:
-            other = cluster_at[places[voxel] + step]
-            if other == 0 or other == own:
-                continue
-            other = _root(links, other)
-            if other == own:
-                continue
-            heirs[newest[other]] = voxel
-            if own == 0:
-                own = other
-                continue
-            if sizes[other] > sizes[own]:
-                own, other = other, own
-            links[other] = own
-            sizes[own] += sizes[other]
+            prefetch(pointer(cluster_at), soon + step)
+            other = links[np.uint32(cluster_at[np.uint64(place + step)])]
+            own, lowest = max(own, other), min(lowest, other if other else count)
         if own == 0:
             clusters += 1
             own = clusters
             links[own], sizes[own] = own, 0
+        else:
+            is_one_cluster = lowest == own
+            own = _root(links, own)
+            heirs[newest[own]] = voxel
+            for step in steps[: 0 if is_one_cluster else len(steps)]:
+                other = _root(links, cluster_at[place + step])
+                if other != 0 and other != own:
+                    heirs[newest[other]] = voxel
+                    own = _joined(links, sizes, own, other)
         sizes[own] += 1
-        cluster_at[places[voxel]], newest[own], extents[voxel] = own, voxel, sizes[own]
+        cluster_at[place], newest[own], extents[voxel] = own, voxel, sizes[own]
 
     totals = np.empty(count, np.float64)
     for voxel in range(count):

@@ -1,54 +1,115 @@
 """The report of `compare`."""
 
+import math
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 
 from ..geometry import Image
-from ..stats.comparison import Comparison, ComparisonOptions
-from ..stats.design import Design
+from ..stats.comparison import Comparison, RegionalComparison, on_grid
+from ..stats.comparison_tables import Row, cluster_rows, mode_rows, percent_means, region_rows
 from ..stats.morphometry import SIGNIFICANCE
 from ..store.atlas_folder import AnyAtlas
 from . import page
-from .overlays import overlay, signed_scale
+from .design import design_section
+from .overlays import magnitude_scale, overlay, signed_scale
 from .pair import doubtful_subjects
 from .planes import planes_through
 
+_MOST_CLUSTERS = 50
 
-def write_comparison_report(
-    path: Path, atlas: AnyAtlas, found: Comparison, design: Design, options: ComparisonOptions, doubtful: list[str]
-) -> None:
-    template, t = atlas.image(), found.t
-    strength = np.abs(t.values)
-    peak = t.grid.to_world(np.array(np.unravel_index(strength.argmax(), strength.shape)))
-    planes = planes_through(template, 340, peak)
-    # With few subjects the largest |t| is far beyond the rest, and would wash out their colours.
-    limit = float(np.percentile(strength[strength > 0], 99.9)) if strength.any() else 1.0
-    opacity = Image(np.where(found.p_fwe <= SIGNIFICANCE, 1, 0.6 * np.minimum(strength / limit, 1)), t.grid)
-    facts = {
-        "Subjects": len(design.rows),
-        "Positive t": design.positive_means,
-        "Covariates": ", ".join(options.covariates) or "none",
-        "Global size": "included" if options.global_size else "removed",
-        "Smoothing": f"{options.fwhm:.3g} mm FWHM",
-        "Permutations": options.permutations,
-    }
+
+def write_comparison_report(path: Path, atlas: AnyAtlas, found: Comparison, doubtful: list[str]) -> None:
+    flags = [doubtful_subjects(doubtful), *(page.paragraph(caution, "warning") for caution in found.cautions)]
+    sections = [design_section(found.design.account), _voxels(atlas, found, flags)]
+    if found.regional:
+        sections.append(_regions(found, found.regional))
+    if found.modes:
+        sections.append(_modes(found))
+    subject = "Anatomy" if found.options.measure == "size" else found.options.measure
+    page.write_page(path, f"{subject} by {found.options.by}", sections)
+
+
+def _voxels(atlas: AnyAtlas, found: Comparison, flags: Sequence[str]) -> str:
+    options, is_t = found.options, found.voxels.fit.name == "t"
     count = found.significant_voxels
     verdict = {0: "No voxel differs", 1: "One voxel differs"}.get(count, f"{count:,} voxels differ")
     words = (
-        f"{verdict} significantly, at a family-wise p ≤ {SIGNIFICANCE}; "
-        f"the smallest is {found.smallest_p_fwe:.2g}. "
-        "The planes pass through the largest |t|. Significant voxels are solid and the rest are faint."
+        f"{verdict} significantly, at a family-wise p ≤ {SIGNIFICANCE}; the smallest is {found.smallest_p_fwe:.2g}. "
+        f"The planes pass through the largest {'|t|' if is_t else 'F'}. "
+        "Significant voxels are solid and the rest are faint."
     )
-    picture = overlay(template, planes, t, opacity, signed_scale(limit), "t")
-    tables = [page.table(found.clusters[:50])] if found.clusters else []
-    flag = doubtful_subjects(doubtful)
-    sections = [
-        page.section("morphometry", "Local size", flag, page.facts(facts), page.paragraph(words), picture, *tables)
-    ]
-    if found.modes:
-        joint = (
-            f"On the first {found.joint['k']} modes together, T² = {found.joint['t2']:.3g}, p = {found.joint['p']:.2g}."
-        )
-        sections.append(page.section("scores", "Modes of variation", page.paragraph(joint), page.table(found.modes)))
-    page.write_page(path, f"Anatomy by {options.by}", sections)
+    if options.inference == "tfce":
+        words += " TFCE finds that a voxel's cluster holds an effect, which may not reach the voxel itself."
+    parts = [page.facts(_facts(found)), page.paragraph(words), _picture(atlas, found)]
+    if found.clusters:
+        parts.append(_table(cluster_rows(found, atlas.grid)[:_MOST_CLUSTERS]))
+    title = "Local size" if options.measure == "size" else f"Maps of {options.measure}"
+    return page.section("morphometry", title, *flags, *parts)
+
+
+def _facts(found: Comparison) -> dict[str, object]:
+    design, options = found.design, found.options
+    facts: dict[str, object] = {}
+    if found.voxels.fit.name == "t":
+        facts["Statistic"] = f"t({design.degrees_of_freedom})"
+        facts["Positive t"] = design.positive_means
+    else:
+        facts["Statistic"] = f"F({design.tested_columns}, {design.degrees_of_freedom})"
+        facts["Large F"] = "some groups differ"
+    facts["Per cent"] = percent_means(design)
+    if options.measure != "size":
+        facts["Modulated"] = options.modulate
+    if options.measure == "size" or options.modulate:
+        facts["Global size"] = "included" if options.global_size else "removed"
+    return facts | {
+        "Inference": "TFCE" if options.inference == "tfce" else "voxel by voxel",
+        "Voxels": f"{np.count_nonzero(found.inside):,}",
+        "Smoothing": f"{options.fwhm:.3g} mm FWHM",
+        "Permutations": options.permutations,
+    }
+
+
+def _picture(atlas: AnyAtlas, found: Comparison) -> str:
+    template, grid, fit = atlas.image(), atlas.grid, found.voxels.fit
+    statistic = on_grid(fit.statistic, found.inside)
+    strength = np.abs(statistic)
+    peak = grid.to_world(np.array(np.unravel_index(strength.argmax(), strength.shape)))
+    # With few subjects the largest value is far beyond the rest, and would wash out their colours.
+    limit = float(np.percentile(strength[strength > 0], 99.9)) if strength.any() else 1.0
+    significant = on_grid(found.voxels.tests.p_fwe <= SIGNIFICANCE, found.inside)
+    opacity = Image(np.maximum(significant, 0.6 * np.minimum(strength / limit, 1)), grid)
+    scale, label = (signed_scale(limit), "t") if fit.name == "t" else (magnitude_scale(limit, "YlOrRd"), "F")
+    return overlay(template, planes_through(template, 340, peak), Image(statistic, grid), opacity, scale, label)
+
+
+def _regions(found: Comparison, regional: RegionalComparison) -> str:
+    source = (
+        "each subject's own labels" if regional.regions.own else "the template's labels and each subject's Jacobian"
+    )
+    if regional.means is not None:
+        tested = f"each region's mean {found.options.measure}, unsmoothed"
+    elif found.options.global_size:
+        tested = "their logarithms"
+    else:
+        tested = "their logarithms, with each subject's global size removed"
+    words = f"Volumes are true sizes, from {source}. The test is of {tested}, and p_fwe is corrected for all regions."
+    if untested := len(regional.labels) - len(regional.tested):
+        words += f" Regions that lack a value in some subject are not tested: {untested} here."
+    rows = sorted(region_rows(found, regional), key=lambda row: np.nan_to_num(row["p"], nan=2))
+    return page.section("regions", "Regions", page.paragraph(words), _table(rows))
+
+
+def _modes(found: Comparison) -> str:
+    joint = found.joint
+    statistic = f"T² = {joint['t2']:.3g}" if "t2" in joint else f"Wilks's Λ = {joint['wilks']:.3g}"
+    words = f"On the first {joint['k']} modes together, {statistic}, p = {joint['p']:.2g}."
+    return page.section("scores", "Modes of variation", page.paragraph(words), _table(mode_rows(found)))
+
+
+def _table(rows: Sequence[Row]) -> str:
+    def shown(cell: object) -> object:
+        return "n/a" if isinstance(cell, float) and math.isnan(cell) else cell
+
+    return page.table([{heading: shown(cell) for heading, cell in row.items()} for row in rows])

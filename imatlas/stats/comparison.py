@@ -1,69 +1,187 @@
-"""An atlas's subjects, tested against a design: at each voxel, and on the modes."""
+"""An atlas's subjects, tested against a design: at each voxel, in each region, and on the modes."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from ..geometry import Image
-from ..progress import log
+from ..errors import warn
+from ..options import Inference
+from ..progress import counting, log
 from ..store.atlas_folder import AnyAtlas
-from .design import Design
-from .disk_matrix import disk_matrix
+from .account import NumberColumn
+from .clusters import Cluster, find_clusters
+from .design import TableDesign
+from .disk_matrix import DiskMatrix, disk_matrix
+from .linear_model import Fit
 from .model import subject_scores
-from .morphometry import SIGNIFICANCE, clusters, log_jacobians
-from .permutation import joint_test, permutation_tests
+from .morphometry import SIGNIFICANCE, Measure, measuring
+from .permutation import Tests, joint_test, permutation_tests
+from .regions import ByLabel, Regions
+from .tfce import tfce_tests
 
 
 @dataclass(frozen=True)
 class ComparisonOptions:
     by: str
+    groups: list[str]
     covariates: list[str]
+    measure: str
+    modulate: bool
     global_size: bool
+    inference: Inference
     fwhm: float
     permutations: int
     seed: int
 
 
 @dataclass(frozen=True, eq=False)
-class Comparison:
-    """The maps are on the template's grid. `clusters` and `modes` are rows of tables, and `joint` tests the modes."""
+class Findings:
+    """`effects`, in the measure's unit, and `percent` have a row for each group after the first, or one for each unit
+    of a number. There is no per cent, but NaN, of a reference that is not above 0.
+    """
 
+    tests: Tests
+    effects: np.ndarray
+    percent: np.ndarray
+
+    @classmethod
+    def of(cls, tests: Tests, design: TableDesign, *, is_log_size: bool) -> "Findings":
+        fit, by = tests.fit, design.account.by
+        effects = fit.effects / (by.sd if isinstance(by, NumberColumn) else 1)
+        shares = np.expm1(effects) if is_log_size else effects / np.where(fit.reference > 0, fit.reference, np.nan)
+        return cls(tests, effects, 100 * shares)
+
+    @property
+    def fit(self) -> Fit:
+        return self.tests.fit
+
+
+@dataclass(frozen=True, eq=False)
+class RegionalComparison:
+    """`volumes`, and the `means` of a map, are (subjects, labels). `findings` are of the `tested` labels."""
+
+    regions: Regions
+    labels: list[int]
+    volumes: np.ndarray
+    means: np.ndarray | None
+    tested: list[int]
+    findings: Findings | None
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    """`voxels` are those `inside`, a mask on the template's grid. `joint` tests the leading `modes` together."""
+
+    design: TableDesign
+    options: ComparisonOptions
     inside: np.ndarray
-    t: Image
-    p_fwe: np.ndarray
-    smallest_p_fwe: float
-    clusters: list[dict[str, Any]]
-    modes: list[dict[str, Any]]
+    voxels: Findings
+    clusters: list[Cluster]
+    regional: RegionalComparison | None
+    modes: Tests | None
     joint: dict[str, float]
+    cautions: list[str]
 
     @property
     def significant_voxels(self) -> int:
-        return int(np.count_nonzero(self.p_fwe <= SIGNIFICANCE))
+        return int(np.count_nonzero(self.voxels.tests.p_fwe <= SIGNIFICANCE))
+
+    @property
+    def smallest_p_fwe(self) -> float:
+        return float(self.voxels.tests.p_fwe.min())
+
+
+def on_grid(values: np.ndarray, inside: np.ndarray, fill: float = 0) -> np.ndarray:
+    """From the voxels `inside`, on the last axis. Any rows become a fourth axis."""
+    whole = np.full(inside.shape + values.shape[:-1], fill, np.float32)
+    whole[inside] = values.T
+    return whole
 
 
 def compare_subjects(
-    atlas: AnyAtlas, ids: Sequence[str], design: Design, inside: np.ndarray, options: ComparisonOptions
+    atlas: AnyAtlas,
+    design: TableDesign,
+    measure: Measure,
+    asked: np.ndarray,
+    regions: Regions | None,
+    options: ComparisonOptions,
 ) -> Comparison:
-    """`ids` are those of the design's rows."""
-    with disk_matrix(log_jacobians(atlas, ids, inside, options.fwhm, options.global_size)) as maps:
-        log.info(f"Testing {maps.columns:,} voxels with {options.permutations} permutations")
-        tests = permutation_tests((block for _, block in maps.blocks()), design, options.permutations, options.seed)
-    t, p_fwe = Image(np.zeros(atlas.grid.shape, np.float32), atlas.grid), np.ones(atlas.grid.shape, np.float32)
-    t.values[inside], p_fwe[inside] = tests.t, tests.p_fwe
-    rows = {id: row for row, id in enumerate(atlas.ids)}
-    scores = subject_scores(atlas)[[rows[id] for id in ids]]
-    modes, joint = _score_tests(scores, design, options)
-    return Comparison(inside, t, p_fwe, float(tests.p_fwe.min()), clusters(t, p_fwe), modes, joint)
+    """Of the voxels that are `asked` for, those are tested at which every subject has a value."""
+    cautions = []
+
+    def caution(words: str) -> None:
+        warn(words)
+        cautions.append(words)
+
+    with disk_matrix() as maps:
+        with measuring(measure, design.ids, asked, atlas.grid, caution) as measured:
+            inside = measured.covered
+            means = regions.means(measured.rows(), inside) if regions and not measure.is_log_size else None
+            for row in measured.smoothed(options.fwhm):
+                maps.append(row)
+        volumes = regions.volumes(atlas, design.ids) if regions else []
+        tests = _voxel_tests(maps, inside, design, options)
+
+    clusters = find_clusters(
+        on_grid(tests.fit.statistic, inside),
+        on_grid(tests.p_fwe, inside, 1),
+        on_grid(tests.p_fwe <= SIGNIFICANCE, inside) > 0,
+        regions.template.values if regions and regions.template else None,
+    )
+    voxels = Findings.of(tests, design, is_log_size=measure.is_log_size)
+    regional = _regional_tests(atlas, regions, volumes, means, design, options) if regions else None
+    modes, joint = _score_tests(atlas, design, options) if options.measure == "size" else (None, {})
+    return Comparison(design, options, inside, voxels, clusters, regional, modes, joint, cautions)
+
+
+def _voxel_tests(maps: DiskMatrix, inside: np.ndarray, design: TableDesign, options: ComparisonOptions) -> Tests:
+    def blocks(title: str) -> Iterator[np.ndarray]:
+        with counting(title, maps.block_count) as count:
+            for _, block in maps.blocks():
+                yield block
+                count()
+
+    log.info(f"Testing {maps.columns:,} voxels with {options.permutations} permutations")
+    if options.inference == "tfce":
+        return tfce_tests(blocks("Fitting, in blocks"), inside, design, options.permutations, options.seed)
+    return permutation_tests(blocks("Permuting, in blocks"), design, options.permutations, options.seed)
+
+
+def _regional_tests(
+    atlas: AnyAtlas,
+    regions: Regions,
+    volumes: Sequence[ByLabel],
+    means: Sequence[ByLabel] | None,
+    design: TableDesign,
+    options: ComparisonOptions,
+) -> RegionalComparison:
+    """Of the means, or else of the volumes' logarithms, as at a voxel. A region that a subject lacks is not tested."""
+    labels = sorted({label for found in (*volumes, *(means or ())) for label in found})
+
+    def matrix(subjects: Sequence[ByLabel], absent: float) -> np.ndarray:
+        return np.array([[found.get(label, absent) for label in labels] for found in subjects])
+
+    if means is None:
+        scales = [1 if options.global_size else atlas.subject(id).quality.volume_scale for id in design.ids]
+        data = np.log(matrix(volumes, np.nan) / np.array(scales)[:, None])
+    else:
+        data = matrix(means, np.nan)
+    complete = ~np.isnan(data).any(0)
+    tested, findings = [label for label, is_complete in zip(labels, complete, strict=True) if is_complete], None
+    if tested:
+        tests = permutation_tests([data[:, complete]], design, options.permutations, options.seed)
+        findings = Findings.of(tests, design, is_log_size=means is None)
+    return RegionalComparison(regions, labels, matrix(volumes, 0), None if means is None else data, tested, findings)
 
 
 def _score_tests(
-    scores: np.ndarray, design: Design, options: ComparisonOptions
-) -> tuple[list[dict[str, Any]], dict[str, float]]:
+    atlas: AnyAtlas, design: TableDesign, options: ComparisonOptions
+) -> tuple[Tests | None, dict[str, float]]:
+    rows = {id: row for row, id in enumerate(atlas.ids)}
+    scores = subject_scores(atlas)[[rows[id] for id in design.ids]]
     if not scores.size:
-        return [], {}
+        return None, {}
     tests = permutation_tests([scores], design, options.permutations, options.seed)
-    rows = [{"mode": k + 1, "t": tests.t[k], "p": tests.p[k], "p_fwe": tests.p_fwe[k]} for k in range(scores.shape[1])]
     # The number of modes in the joint test is set by the sample's size, never by the result.
-    return rows, joint_test(scores[:, : max(design.degrees_of_freedom // 3, 1)], design)
+    return tests, joint_test(scores[:, : max(design.degrees_of_freedom // 3, 1)], design)

@@ -1,51 +1,128 @@
-"""Tensor-based morphometry: tests on the subjects' log-Jacobians."""
+"""What is measured in each subject, brought to the template's voxels and smoothed there."""
 
-from collections.abc import Iterator, Sequence
-from typing import Any
+import contextlib
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import ClassVar, Protocol
 
 import numpy as np
-from scipy import ndimage
 
-from ..geometry import Image
+from ..cohort.roster import listed
+from ..errors import InputError
+from ..geometry import Grid
 from ..kernels.filters import smooth
 from ..progress import counting
 from ..store.atlas_folder import AnyAtlas
+from .disk_matrix import DiskMatrix, disk_matrix
+from .native_maps import Inspection, known_at, read_map
 
 SIGNIFICANCE = 0.05
 
-
-def log_jacobians(
-    atlas: AnyAtlas, ids: Sequence[str], inside: np.ndarray, fwhm: float, global_size: bool
-) -> Iterator[np.ndarray]:
-    """Each subject's values inside the mask, smoothed without reaching outside it."""
-    sigma = fwhm / np.sqrt(8 * np.log(2)) / atlas.grid.voxel_size
-
-    def smoothed(values: np.ndarray) -> np.ndarray:
-        return (smooth(values, sigma) if sigma > 0.1 else values)[inside]
-
-    share = smoothed(inside.astype(np.float32))
-    with counting("Reading the log-Jacobians", len(ids)) as count:
-        for id in ids:
-            stored = atlas.subject(id)
-            values = smoothed(stored.log_jacobian().values * inside) / share
-            yield values if global_size else values - np.log(stored.quality.volume_scale)
-            count()
+Caution = Callable[[str], None]  # takes a sentence on what may be wrong with the maps
 
 
-def clusters(t: Image, p_fwe: np.ndarray) -> list[dict[str, Any]]:
-    """Connected sets of significant voxels of one sign, the strongest peak first."""
-    rows = []
-    for sign in (1, -1):
-        numbered, _ = ndimage.label((p_fwe <= SIGNIFICANCE) & (t.values * sign > 0), np.ones((3, 3, 3)))
-        for number, box in enumerate(ndimage.find_objects(numbered), 1):
-            member = numbered[box] == number
-            peak = tuple(
-                np.add(np.unravel_index(np.abs(t.values[box] * member).argmax(), member.shape), [s.start for s in box])
-            )
-            place = dict(zip("xyz", t.grid.to_world(np.array(peak)).tolist(), strict=True))
-            rows.append(
-                {"voxels": int(member.sum()), "peak_t": float(t.values[peak]), "p_fwe": float(p_fwe[peak]), **place}
-            )
-    return [
-        {"cluster": number, **row} for number, row in enumerate(sorted(rows, key=lambda row: -abs(row["peak_t"])), 1)
-    ]
+class Measure(Protocol):
+    """One that `is_log_size` has differences that are ratios of volume."""
+
+    is_log_size: ClassVar[bool]
+
+    def maps(self, ids: Sequence[str], caution: Caution) -> Iterator[np.ndarray]:
+        """On the template's grid; NaN where a subject has no value."""
+
+
+@dataclass(frozen=True)
+class Size:
+    """The log-Jacobian. Without `global_size`, the affine's share is taken out."""
+
+    is_log_size: ClassVar[bool] = True
+    atlas: AnyAtlas
+    global_size: bool
+
+    def maps(self, ids: Sequence[str], caution: Caution) -> Iterator[np.ndarray]:
+        return map(self.of, ids)
+
+    def of(self, id: str) -> np.ndarray:
+        stored = self.atlas.subject(id)
+        return stored.log_jacobian().values - np.float32(0 if self.global_size else np.log(stored.quality.volume_scale))
+
+
+@dataclass(frozen=True)
+class NativeMaps:
+    """A file for each id, in that subject's own space. It is multiplied by the Jacobian of any `modulation`."""
+
+    is_log_size: ClassVar[bool] = False
+    atlas: AnyAtlas
+    files: Mapping[str, Path]
+    modulation: Size | None
+
+    def maps(self, ids: Sequence[str], caution: Caution) -> Iterator[np.ndarray]:
+        with disk_matrix() as samples:
+            inspection = Inspection(self.atlas, samples)
+            for id in ids:
+                image, stored = read_map(self.files[id]), self.atlas.subject(id)
+                forward = stored.forward()
+                inspection.add(id, self.files[id], image, stored, forward)
+                values = known_at(image, forward.voxels(self.atlas.grid, image.grid))
+                yield values * np.exp(self.modulation.of(id)) if self.modulation else values
+            for words in inspection.cautions():
+                caution(words)
+
+
+@dataclass(frozen=True, eq=False)
+class Measured:
+    """`covered` holds the voxels of `asked` at which every subject has a value."""
+
+    grid: Grid
+    asked: np.ndarray
+    covered: np.ndarray
+    _matrix: DiskMatrix
+
+    def rows(self) -> Iterator[np.ndarray]:
+        """Each subject's values at the covered voxels."""
+        kept = self.covered[self.asked]
+        return (self._matrix.row(row)[kept] for row in range(self._matrix.rows))
+
+    def smoothed(self, fwhm: float) -> Iterator[np.ndarray]:
+        """As `rows`. The smoothing does not reach beyond those voxels, so it is the same for every subject."""
+        sigma = fwhm / np.sqrt(8 * np.log(2)) / self.grid.voxel_size
+        if sigma <= 0.1:
+            yield from self.rows()
+            return
+        volume = self.covered.astype(np.float32)
+        share = smooth(volume, sigma)[self.covered]
+        with counting("Smoothing", self._matrix.rows) as count:
+            for row in self.rows():
+                volume[self.covered] = row
+                yield smooth(volume, sigma)[self.covered] / share
+                count()
+
+
+@contextlib.contextmanager
+def measuring(
+    measure: Measure, ids: Sequence[str], inside: np.ndarray, grid: Grid, caution: Caution
+) -> Iterator[Measured]:
+    covered, gaps = inside.copy(), {}
+    with disk_matrix() as matrix:
+        with counting("Reading the subjects' maps", len(ids)) as count:
+            for id, values in zip(ids, measure.maps(ids, caution), strict=True):
+                row = values[inside]
+                matrix.append(row)
+                if gap := float(np.isnan(row).mean()):
+                    gaps[id] = gap
+                    covered &= ~np.isnan(values)
+                count()
+        if gaps:
+            caution(_lost_voxels(gaps, covered, inside))
+        yield Measured(grid, inside, covered, matrix)
+
+
+def _lost_voxels(gaps: Mapping[str, float], covered: np.ndarray, inside: np.ndarray) -> str:
+    worst = listed([f"{id} ({100 * gaps[id]:.3g}%)" for id in sorted(gaps, key=lambda id: -gaps[id])])
+    cause = f"Maps are NaN, or end, within the mask; most is missing in {worst}."
+    if not covered.any():
+        raise InputError(f"No voxel has a value in every subject. {cause} Leave those subjects out.")
+    return (
+        f"{inside.sum() - covered.sum():,} of the mask's {inside.sum():,} voxels lack a value in some subject, and "
+        f"are not tested. {cause} Leave those subjects out to test more."
+    )

@@ -1,7 +1,6 @@
-"""Many t tests with family-wise correction, by the permutation distribution of the largest |t|.
+"""Many t or F tests with family-wise correction, by the permutation distribution of the largest.
 
-Covariates are handled by Freedman and Lane's scheme. nilearn's `permuted_ols` does the same job
-but needs every subject's map in memory at once; the tests compare the two.
+nilearn's `permuted_ols` does the same for t, but needs every map in memory at once; the tests compare the two.
 """
 
 import functools
@@ -13,74 +12,67 @@ from scipy import stats
 
 from ..kernels.threads import together
 from .design import Design
+from .linear_model import Fit, LinearModel
 
 _PERMUTATIONS_AT_ONCE = 128
 _COLUMNS_AT_ONCE = 2048
 _TIE = 1e-5
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Tests:
-    """Two-sided, one for each column of the data."""
+    """Two-sided, one for each column of the data. `tfce` is the score that `p_fwe` is of, if not the statistic."""
 
-    t: np.ndarray
+    fit: Fit
     p_fwe: np.ndarray
-    degrees_of_freedom: int
-
-    @property
-    def p(self) -> np.ndarray:
-        return 2 * stats.t.sf(np.abs(self.t), self.degrees_of_freedom)
+    tfce: np.ndarray | None = None
 
 
 def permutation_tests(blocks: Iterable[np.ndarray], design: Design, permutations: int, seed: int) -> Tests:
     """`blocks` are the data, (subjects, columns), a stretch of columns at a time."""
-    basis = _basis(design)
-    random = np.random.default_rng(seed)
-    orders = np.array([random.permutation(len(basis)) for _ in range(permutations)])
-    # Permuting the model instead of the residuals is the same, and far cheaper. The constant drops out.
-    shuffled = np.ascontiguousarray(basis[:, 1:].T[:, orders], np.float32)
-    correlations, largest = [], np.zeros(permutations)
+    model = LinearModel(design)
+    shuffled = model.shuffled(permutations, seed)
+    fits, largest = [], np.zeros(permutations)
     for block in blocks:
-        residuals = _residuals(block, basis[:, :-1])
-        correlations.append(basis[:, -1] @ residuals)
+        fit, residuals = model.fit(block)
+        fits.append(fit)
         starts = range(0, residuals.shape[1], _COLUMNS_AT_ONCE)
         parts = [residuals[:, start : start + _COLUMNS_AT_ONCE].astype(np.float32) for start in starts]
-        largest = np.max([largest, *together([functools.partial(_largest, shuffled, part) for part in parts])], axis=0)
-    r = np.concatenate(correlations)
-    as_large = permutations - np.searchsorted(np.sort(largest), r**2 - _TIE)
-    t = r * np.sqrt(design.degrees_of_freedom / np.maximum(1 - r**2, 1e-12))
-    return Tests(t, (1 + as_large) / (1 + permutations), design.degrees_of_freedom)
+        found = together([functools.partial(_largest, model, shuffled, part) for part in parts])
+        largest = np.max([largest, *found], axis=0)
+    fit = Fit.joined(fits)
+    return Tests(fit, family_wise_p(fit.explained - _TIE, largest))
+
+
+def family_wise_p(observed: np.ndarray, largest: np.ndarray) -> np.ndarray:
+    """`largest` has a value for each permutation. The subjects' own order counts as one more."""
+    as_large = len(largest) - np.searchsorted(np.sort(largest), observed)
+    return (1 + as_large) / (1 + len(largest))
 
 
 def joint_test(data: np.ndarray, design: Design) -> dict[str, float]:
-    """Hotelling's T² on all the columns of `data` together; with covariates or a continuous variable, its GLM form."""
-    basis, k = _basis(design), data.shape[1]
-    residuals = _residuals(data, basis[:, :-1])
-    fitted = residuals @ np.linalg.lstsq(residuals, basis[:, -1])[0]
-    explained, freedom = fitted @ fitted, design.degrees_of_freedom
-    t2 = freedom * explained / max(1 - explained, 1e-12)
-    return {"k": k, "t2": float(t2), "p": float(stats.f.sf(t2 * (freedom - k + 1) / (freedom * k), k, freedom - k + 1))}
+    """All the columns of `data` together: Hotelling's T² in its GLM form, or for three or more groups Wilks's Λ."""
+    model, k, freedom = LinearModel(design), data.shape[1], design.degrees_of_freedom
+    residuals, tested = model.fit(data)[1], model.basis[:, -model.tested :]
+    unexplained = tested - residuals @ np.linalg.lstsq(residuals, tested)[0]
+    wilks = max(float(np.linalg.det(unexplained.T @ unexplained)), 1e-12)
+    p = _rao_p(wilks, k, model.tested, freedom)
+    return (
+        {"k": k, "t2": freedom * max(1 / wilks - 1, 0), "p": p}
+        if model.tested == 1
+        else {"k": k, "wilks": wilks, "p": p}
+    )
 
 
-def _basis(design: Design) -> np.ndarray:
-    """Orthonormal: the constant, the covariates, and last what the tested variable adds to them."""
-    basis, triangle = np.linalg.qr(np.column_stack([design.nuisance, design.tested]))
-    return basis * np.sign(np.diag(triangle))
+def _rao_p(wilks: float, k: int, tested: int, freedom: int) -> float:
+    """By Rao's F, which is exact for up to three groups."""
+    root = np.sqrt((k**2 * tested**2 - 4) / (k**2 + tested**2 - 5)) if k * tested > 2 else 1
+    above, below = k * tested, root * (freedom - (k - tested + 1) / 2) - k * tested / 2 + 1
+    return float(stats.f.sf((wilks ** (-1 / root) - 1) * below / above, above, below))
 
 
-def _residuals(data: np.ndarray, nuisance: np.ndarray) -> np.ndarray:
-    """Of unit length; zero for a column with nothing left to explain."""
-    residuals = data - nuisance @ (nuisance.T @ data)
-    lengths = np.linalg.norm(residuals, axis=0)
-    return residuals / np.where(lengths > 1e-6 * np.linalg.norm(data, axis=0), lengths, np.inf)
-
-
-def _largest(shuffled: np.ndarray, residuals: np.ndarray) -> np.ndarray:
-    """For each permutation the largest squared partial correlation, which orders columns as |t| does."""
-    found = []
-    for start in range(0, shuffled.shape[1], _PERMUTATIONS_AT_ONCE):
-        squares = shuffled[:, start : start + _PERMUTATIONS_AT_ONCE] @ residuals
-        np.square(squares, out=squares)
-        partial = squares[-1] / np.maximum(1 - squares[:-1].sum(0), 1e-6) if len(squares) > 1 else squares[0]
-        found.append(partial.max(1))
-    return np.concatenate(found)
+def _largest(model: LinearModel, shuffled: np.ndarray, residuals: np.ndarray) -> np.ndarray:
+    """For each permutation the largest explained share, which orders columns as |t| and F do."""
+    starts = range(0, shuffled.shape[1], _PERMUTATIONS_AT_ONCE)
+    batches = (shuffled[:, start : start + _PERMUTATIONS_AT_ONCE] for start in starts)
+    return np.concatenate([model.explained(batch @ residuals).max(1) for batch in batches])

@@ -1,0 +1,96 @@
+"""A comparison's tables, as its files and its report show them."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from ..geometry import Grid
+from .account import NumberColumn
+from .clusters import Cluster
+from .comparison import Comparison, RegionalComparison
+from .design import TableDesign
+from .regions import Regions
+
+Row = dict[str, Any]
+_LEAST_SHARE = 0.05  # of a cluster, for a label after the first to be listed
+
+
+def percent_means(design: TableDesign) -> str:
+    by = design.account.by
+    if isinstance(by, NumberColumn):
+        return f"the change for each unit of {by.name}" + (f" ({by.unit})" if by.unit else "")
+    return f"{' and '.join(design.groups[1:])}, against {design.groups[0]}"
+
+
+def cluster_columns(found: Comparison) -> list[str]:
+    named = ["label", "name", "overlap"] if found.regional and found.regional.regions.template else []
+    percents = _for_each_effect("peak_percent", found.design)
+    return ["cluster", "voxels", f"peak_{found.voxels.fit.name}", "p_fwe", "x", "y", "z", *percents, *named]
+
+
+def cluster_rows(found: Comparison, grid: Grid) -> list[Row]:
+    columns, statistic, places = cluster_columns(found), found.voxels.fit.statistic, np.flatnonzero(found.inside)
+    rows = []
+    for number, cluster in enumerate(found.clusters, 1):
+        peak = np.searchsorted(places, np.ravel_multi_index(cluster.peak, grid.shape))
+        cells: list[object] = [number, cluster.voxels, float(np.float32(statistic[peak])), cluster.p_fwe]
+        cells += grid.to_world(np.array(cluster.peak)).tolist()
+        cells += found.voxels.percent[:, peak].tolist()
+        if found.regional and found.regional.regions.template:
+            cells += _naming(cluster, found.regional.regions)
+        rows.append(dict(zip(columns, cells, strict=True)))
+    return rows
+
+
+def mode_columns(found: Comparison) -> list[str]:
+    return ["mode", found.voxels.fit.name, "p", "p_fwe"]
+
+
+def mode_rows(found: Comparison) -> list[Row]:
+    if found.modes is None:
+        return []
+    results = zip(found.modes.fit.statistic, found.modes.fit.p, found.modes.p_fwe, strict=True)
+    return [dict(zip(mode_columns(found), (mode, *cells), strict=True)) for mode, cells in enumerate(results, 1)]
+
+
+def region_rows(found: Comparison, regional: RegionalComparison) -> list[Row]:
+    """By label. The results of one that was not tested are NaN."""
+    effects = [] if regional.means is None else _for_each_effect("effect", found.design)
+    columns = [*effects, *_for_each_effect("percent", found.design), found.voxels.fit.name, "p", "p_fwe"]
+    results = {}
+    if findings := regional.findings:
+        fit = findings.fit
+        table = np.vstack(
+            [findings.effects[: len(effects)], findings.percent, fit.statistic, fit.p, findings.tests.p_fwe]
+        )
+        results = dict(zip(regional.tested, table.T.tolist(), strict=True))
+    rows = []
+    for k, label in enumerate(regional.labels):
+        row = {"label": label, "name": regional.regions.name(label), "mean_volume_mm3": regional.volumes[:, k].mean()}
+        if regional.means is not None:
+            row["mean"] = regional.means[:, k].mean()
+        rows.append(row | dict(zip(columns, results.get(label, [np.nan] * len(columns)), strict=True)))
+    return rows
+
+
+def volume_rows(design: TableDesign, regional: RegionalComparison) -> Iterator[Row]:
+    for n, id in enumerate(design.ids):
+        for k, label in enumerate(regional.labels):
+            row = {"subject": id, "label": label, "name": regional.regions.name(label)}
+            row["volume_mm3"] = regional.volumes[n, k]
+            yield row if regional.means is None else row | {"mean": regional.means[n, k]}
+
+
+def _for_each_effect(heading: str, design: TableDesign) -> list[str]:
+    return [heading] if design.tested_columns == 1 else [f"{heading}_{group}" for group in design.groups[1:]]
+
+
+def _naming(cluster: Cluster, regions: Regions) -> list[object]:
+    """The label that holds most of it, that label's name, and the shares in words."""
+    if not cluster.shares:
+        return [0, "n/a", "n/a"]
+    main = next(iter(cluster.shares))
+    shown = {label: share for label, share in cluster.shares.items() if share >= _LEAST_SHARE or label == main}
+    overlap = "; ".join(f"{regions.names.get(label, f'label {label}')} {share:.0%}" for label, share in shown.items())
+    return [main, regions.name(main), overlap]
