@@ -1,9 +1,11 @@
 """Threshold-free cluster enhancement, as an exact integral over the tree of a map's clusters."""
 
+from typing import Any
+
 import numpy as np
 from scipy.ndimage import find_objects
 
-from .compile import Indices, Line, OutLine, inline, kernel
+from .compile import Indices, Line, OutLine, OutOffsets, inline, kernel
 from .simd import pointer, prefetch
 
 _LOW_HALF = 2**32 - 1
@@ -43,12 +45,13 @@ class Enhancer:
         keys.sort()
         places, levels = keys & _LOW_HALF, (keys >> 32).astype(np.int32).view(np.float32)
         scores = np.empty(len(keys), np.float32)
-        _enhance(levels, places, self._steps, self._room, scores)
+        volume, work = np.zeros((1, self._room), np.int32), np.empty((5, len(keys) + 1), np.int32)
+        _enhance(levels, places, self._steps, volume, work, scores)
         return places, scores
 
 
 @inline
-def _root(links: np.ndarray, cluster: int) -> int:
+def _root(links: Any, cluster: int) -> int:
     while links[cluster] != cluster:
         links[cluster] = links[links[cluster]]
         cluster = links[cluster]
@@ -56,7 +59,7 @@ def _root(links: np.ndarray, cluster: int) -> int:
 
 
 @inline
-def _joined(links: np.ndarray, sizes: np.ndarray, one: int, other: int) -> int:
+def _joined(links: Any, sizes: Any, one: int, other: int) -> int:
     larger, smaller = (one, other) if sizes[one] >= sizes[other] else (other, one)
     links[smaller] = larger
     sizes[larger] += sizes[smaller]
@@ -64,38 +67,41 @@ def _joined(links: np.ndarray, sizes: np.ndarray, one: int, other: int) -> int:
 
 
 @kernel
-def _enhance(levels: Line, places: Indices, steps: Indices, room: int, scores: OutLine) -> None:
+def _enhance(
+    levels: Line, places: Indices, steps: Indices, volume: OutOffsets, work: OutOffsets, scores: OutLine
+) -> None:
     """`levels` rise. From the top down, each voxel joins its neighbours' clusters or starts one.
 
-    Its cluster then keeps its extent down to the level of the next voxel to join, which is its `heir`.
+    Its cluster then keeps its extent down to the level of the next voxel to join, which is its heir.
     """
-    count = len(levels)
-    cluster_at = np.zeros(room, np.int32)  # 0 for none yet
-    links, sizes, newest = np.empty(count + 1, np.int32), np.empty(count + 1, np.int32), np.empty(count + 1, np.int32)
-    heirs, extents = np.full(count, -1, np.int32), np.empty(count, np.int32)
+    count, cluster_at = len(levels), pointer(volume)  # 0 for none yet
+    links, sizes, newest = pointer(work[0]), pointer(work[1]), pointer(work[2])  # by cluster
+    heirs, extents = pointer(work[3]), pointer(work[4])  # by voxel
     clusters = links[0] = 0
     for voxel in range(count - 1, -1, -1):
         place, soon = places[voxel], places[max(voxel - _AHEAD, 0)]
+        # Most voxels touch one cluster alone, and this finds that out without a branch.
         own, lowest = 0, count
-        for step in steps:
-            prefetch(pointer(cluster_at), soon + step)
-            other = links[np.uint32(cluster_at[np.uint64(place + step)])]
-            own, lowest = max(own, other), min(lowest, other if other else count)
+        for side in range(len(steps)):
+            prefetch(cluster_at, soon + steps[side])
+            other = links[cluster_at[place + steps[side]]]
+            own, lowest = max(own, other), min(lowest, (other - 1) & _LOW_HALF)
         if own == 0:
             clusters += 1
             own = clusters
             links[own], sizes[own] = own, 0
         else:
-            is_one_cluster = lowest == own
+            sides = 0 if lowest == own - 1 else len(steps)
             own = _root(links, own)
             heirs[newest[own]] = voxel
-            for step in steps[: 0 if is_one_cluster else len(steps)]:
-                other = _root(links, cluster_at[place + step])
+            for side in range(sides):
+                other = _root(links, cluster_at[place + steps[side]])
                 if other != 0 and other != own:
                     heirs[newest[other]] = voxel
                     own = _joined(links, sizes, own, other)
         sizes[own] += 1
-        cluster_at[place], newest[own], extents[voxel] = own, voxel, sizes[own]
+        cluster_at[place], newest[own] = own, voxel
+        heirs[voxel], extents[voxel] = -1, sizes[own]
 
     totals = np.empty(count, np.float64)
     for voxel in range(count):
