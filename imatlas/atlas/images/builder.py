@@ -14,9 +14,10 @@ from ...io.images import ImageSource, read_labels
 from ...jobs.runner import BySubject
 from ...jobs.workspace import Mark
 from ...progress import counting, log
-from ...store.atlas_folder import SUBJECTS, ImageAtlas, StoredAtlas, template_space
+from ...store.atlas_folder import LABELLED, SUBJECTS, ImageAtlas, StoredAtlas, template_space
 from ...store.atlas_record import AtlasState, ImageAtlasRecord, ImageOptions, Member
 from ...store.labels import write_label_atlas
+from ...store.originals import Original, write_labelled
 from ...store.transform_folder import StoredTransform
 from ..claims import earlier_state, first_missing
 from . import steps
@@ -100,9 +101,24 @@ class ImageBuilder:
         if missing := first_missing(self.folder, self.runner.ids):
             raise InputError(f"{missing}: missing from this finished atlas. Restore it, or build into a new folder.")
         if any(gains_labels(member, self.inspections[member.id]) for member in record.subjects):
+            self._keep_originals(anew=True)
             return self._with_labels(StoredAtlas(self.folder, record))
         log.info("This atlas is already finished.")
+        if all(member.labelled_digest in (None, self.inspections[member.id].digest) for member in record.subjects):
+            self._keep_originals(anew=False)
         return record
+
+    def _keep_originals(self, *, anew: bool) -> None:
+        """Of an atlas that gains labels, or that was built before they were kept. The command has all its labels."""
+        labelled = [subject for subject in self.runner.subjects if subject.labels is not None]
+        lacking = [subject for subject in labelled if anew or not Original.of(self.folder, subject.id).exists()]
+        if lacking:
+            with counting("Keeping the labelled scans", len(lacking)) as count:
+                for subject in lacking:
+                    Original.of(self.folder, subject.id).write(subject)
+                    count()
+        if lacking or (labelled and not (self.folder / LABELLED).exists()):
+            write_labelled(self.folder, [subject.id for subject in labelled])
 
     def _with_labels(self, atlas: ImageAtlas) -> ImageAtlasRecord:
         """They go through the stored transforms, which stay as they are."""

@@ -26,6 +26,7 @@ from ...registration.verdict import Evidence, judge, mask_doubts, turn_notes
 from ...store.atlas_folder import LINEAR_AVERAGE, SUBJECT_TABLE, SUBJECTS, template_space, write_channel, write_template
 from ...store.atlas_record import ImageAtlasRecord, ImageOptions, ImageRound, ImageSummary, Member
 from ...store.labels import write_label_atlas
+from ...store.originals import Original, write_labelled
 from ...store.spaces import Space
 from ...store.transform_folder import Finding
 from ..claims import transform_record
@@ -84,6 +85,7 @@ def finish(
     )
     if labelled := [file for file, subject in zip(files, runner.subjects, strict=True) if subject.labels is not None]:
         write_label_atlas(folder, (file.labels() for file in labelled), grid)
+        write_labelled(folder, [subject.id for subject in runner.subjects if subject.labels is not None])
 
     outcomes = _outcomes(runner, files, cohort, turns)
     write_table(folder / SUBJECT_TABLE, [outcome.row() for outcome in outcomes])
@@ -156,6 +158,8 @@ def _write_subject(job: Job, subject: Subject, out: OutcomeFile, cohort: _Cohort
     spaces = cohort.template, Space.of_image(source, image)
     finding = Finding(transform, *spaces, warped(image, transform), figures, verdict, asdict(job.tuning))
     finding.save(cohort.folder / SUBJECTS / subject.id)
+    if subject.labels is not None:
+        Original.of(cohort.folder, subject.id).write(subject)
     labels = None if subject.labels is None else transform.forward.pull(read_labels(subject.labels), grid, "nearest")
     out.write(figures, verdict.doubts, labels.values if labels else None)
 
