@@ -127,7 +127,7 @@ def compare_subjects(
         on_grid(tests.fit.statistic, inside),
         on_grid(tests.p_fwe, inside, 1),
         on_grid(tests.p_fwe <= SIGNIFICANCE, inside) > 0,
-        regions.template.values if regions and regions.template else None,
+        regions.template.values if regions else None,
     )
     voxels = Findings.of(tests, design, is_log_size=measure.is_log_size)
     regional = _regional_tests(atlas, regions, volumes, means, design, options) if regions else None

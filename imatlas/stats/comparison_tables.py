@@ -24,7 +24,7 @@ def percent_means(design: TableDesign) -> str:
 
 
 def cluster_columns(found: Comparison) -> list[str]:
-    named = ["label", "name", "overlap"] if found.regional and found.regional.regions.template else []
+    named = ["label", "name", "overlap"] if found.regional else []
     percents = _for_each_effect("peak_percent", found.design)
     return ["cluster", "voxels", f"peak_{found.voxels.fit.name}", "p_fwe", "x", "y", "z", *percents, *named]
 
@@ -37,7 +37,7 @@ def cluster_rows(found: Comparison, grid: Grid) -> list[Row]:
         cells: list[object] = [number, cluster.voxels, float(np.float32(statistic[peak])), cluster.p_fwe]
         cells += grid.to_world(np.array(cluster.peak)).tolist()
         cells += found.voxels.percent[:, peak].tolist()
-        if found.regional and found.regional.regions.template:
+        if found.regional:
             cells += _naming(cluster, found.regional.regions)
         rows.append(dict(zip(columns, cells, strict=True)))
     return rows

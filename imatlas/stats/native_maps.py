@@ -99,7 +99,7 @@ class Inspection:
         elif levels > 2:
             raise InputError(
                 f"{path}: this looks like a label map, and a mean of labels' ids means nothing. Give a measurement or "
-                "one structure's mask. To test the labels' volumes, call their column labels."
+                "one structure's mask. To test the labels' volumes, give them to `imatlas build`."
             )
 
     def _share_a_space(self) -> bool:

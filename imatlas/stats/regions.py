@@ -2,57 +2,54 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from pathlib import Path
+from functools import cached_property
 
 import numpy as np
 
-from ..errors import warn
 from ..geometry import Image
-from ..io.images import read_labels
 from ..progress import counting
 from ..store.atlas_folder import AnyAtlas
-from ..store.spaces import Space
-from ..store.transform_folder import StoredTransform
+from ..store.originals import Original
 
 ByLabel = dict[int, float]
 
 
 @dataclass(frozen=True, eq=False)
 class Regions:
-    """`template` is a label map on the template's grid. `own` has every subject's own label file, or is empty."""
+    """`template` is a label map on the template's grid. With `own`, the subjects' own labels give their volumes."""
 
-    template: Image | None
-    own: Mapping[str, Path]
+    template: Image
     names: Mapping[int, str]
+    own: bool
 
     def name(self, label: int) -> str:
         return self.names.get(label, "n/a")
 
     def volumes(self, atlas: AnyAtlas, ids: Sequence[str]) -> list[ByLabel]:
-        """In each subject's own mm³, overall size included.
-
-        Its own labels are the measurement. Without them, a template's label is given the volume that the
-        transform gives it: the integral of the Jacobian.
-        """
+        """In each subject's own mm³, overall size included."""
         found = []
-        carried = None if self.own or self.template is None else _Labelled(self.template.values)
         with counting("Measuring the regions", len(ids)) as count:
             for id in ids:
-                stored = atlas.subject(id)
-                if carried:
-                    found.append(carried.sums(np.exp(stored.log_jacobian().values) * atlas.grid.voxel_volume))
+                if self.own:
+                    found.append(_counted(Original.of(atlas.folder, id).labels()))
                 else:
-                    found.append(_own_volumes(self.own[id], stored))
+                    found.append(self._integrated(atlas.subject(id).log_jacobian()))
                 count()
         return found
 
     def means(self, rows: Iterable[np.ndarray], inside: np.ndarray) -> list[ByLabel]:
         """Over the template's labels, of each subject's values at the voxels `inside`."""
-        if self.template is None:
-            return [{} for _ in rows]
         labelled = _Labelled(self.template.values[inside])
         sizes = labelled.sums(np.ones(np.count_nonzero(inside)))
         return [{label: total / sizes[label] for label, total in labelled.sums(row).items()} for row in rows]
+
+    def _integrated(self, log_jacobian: Image) -> ByLabel:
+        """The volumes that a transform gives the template's labels."""
+        return self._labelled.sums(np.exp(log_jacobian.values) * self.template.grid.voxel_volume)
+
+    @cached_property
+    def _labelled(self) -> "_Labelled":
+        return _Labelled(self.template.values)
 
 
 class _Labelled:
@@ -64,9 +61,6 @@ class _Labelled:
         return dict(zip(self._ids.tolist(), np.bincount(self._places, values[self._where]).tolist(), strict=True))
 
 
-def _own_volumes(path: Path, stored: StoredTransform) -> ByLabel:
-    labels = read_labels(path)
-    if not Space(labels.grid, has_lattice=False).lies_like(Space(stored.moving)):
-        warn(f"{path}: these labels do not lie where their subject's scan does. Check that they are in its space.")
+def _counted(labels: Image) -> ByLabel:
     ids, counts = np.unique(labels.values[labels.values != 0], return_counts=True)
     return dict(zip(ids.tolist(), (counts * labels.grid.voxel_volume).tolist(), strict=True))

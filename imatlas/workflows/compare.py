@@ -49,7 +49,7 @@ def compare(command: Compare) -> Result:
     if 1 / (1 + options.permutations) > SIGNIFICANCE:
         warn(f"With {options.permutations} permutations no corrected p can reach {SIGNIFICANCE}. Ask for more.")
     measure = chosen_measure(command, atlas, table, design)
-    regions = chosen_regions(command, atlas, table, design)
+    regions = chosen_regions(command, atlas, design.ids)
     doubtful = doubtful_among(atlas, design.ids)
 
     found = compare_subjects(atlas, design, measure, chosen_voxels(command, atlas), regions, options)

@@ -1,5 +1,6 @@
 """What `compare` measures, and where."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -18,8 +19,7 @@ from ..stats.morphometry import Measure, NativeMaps, Size
 from ..stats.regions import Regions
 from ..stats.tangent import anatomy
 from ..store.atlas_folder import AnyAtlas
-
-_OWN_LABELS = "labels"
+from ..store.originals import Original
 
 
 def chosen_measure(command: Compare, atlas: AnyAtlas, table: Table, design: TableDesign) -> Measure:
@@ -42,21 +42,20 @@ def chosen_voxels(command: Compare, atlas: AnyAtlas) -> np.ndarray:
     return inside
 
 
-def chosen_regions(command: Compare, atlas: AnyAtlas, table: Table, design: TableDesign) -> Regions | None:
+def chosen_regions(command: Compare, atlas: AnyAtlas, ids: Sequence[str]) -> Regions | None:
     """Labels that are given in template space have nothing to do with the atlas's names, or the subjects' labels."""
-    if command.labels is None:
-        template, own, names = atlas.labels(), _own_labels(table, design), atlas.label_names()
-    else:
-        template, own, names = _given_labels(command.labels, atlas), {}, {}
-    if not (own or (template and template.values.any())):
+    given = command.labels is not None
+    template = _given_labels(command.labels, atlas) if given else atlas.labels()
+    if template is None or not template.values.any():
         if command.label_names is not None:
             raise InputError(f"{atlas.folder} has no labels for {command.label_names} to name. Give --labels too.")
         return None
-    if command.label_names is not None:
+    if command.label_names is None:
+        names = {} if given else atlas.label_names()
+    else:
         names = read_label_names(command.label_names)
-        if template:
-            warn_of_unnamed(command.label_names, names, [id for id in np.unique(template.values).tolist() if id])
-    return Regions(template, own, names)
+        warn_of_unnamed(command.label_names, names, [id for id in np.unique(template.values).tolist() if id])
+    return Regions(template, names, own=not given and _have_own_labels(atlas, ids))
 
 
 def _map_files(table: Table, column: str, design: TableDesign) -> dict[str, Path]:
@@ -72,19 +71,14 @@ def _map_files(table: Table, column: str, design: TableDesign) -> dict[str, Path
     return files
 
 
-def _own_labels(table: Table, design: TableDesign) -> dict[str, Path]:
-    """Every subject's, or none: the two ways to a volume differ, and that must not pass for an effect."""
-    if _OWN_LABELS not in table:
-        return {}
-    paths = table.paths(_OWN_LABELS)
-    given = {id: path for id, row in zip(design.ids, design.rows, strict=True) if (path := paths[row])}
-    files = {id: path for id, path in given.items() if is_image(path) and path.is_file()}
-    if len(files) == len(design.ids):
-        return files
-    lacking = listed([id for id in design.ids if id not in files])
-    say = warn if len(files) < len(given) else log.info
-    say(f"{table.path}: there is no label file for {lacking}, so no subject's own labels are used for volumes.")
-    return {}
+def _have_own_labels(atlas: AnyAtlas, ids: Sequence[str]) -> bool:
+    """Every subject's are used, or none: the two ways to a volume differ, and that must not pass for an effect."""
+    if lacking := [id for id in ids if not Original.of(atlas.folder, id).exists()]:
+        log.info(
+            f"The atlas keeps no labels of {listed(lacking)}, so all volumes come from the template's labels. "
+            "To use the subjects' own, run its `imatlas build` again with all of them."
+        )
+    return not lacking
 
 
 def _given_labels(source: ImageSource, atlas: AnyAtlas) -> Image:

@@ -7,7 +7,7 @@ from pathlib import Path
 from . import comparisons, consistency, curves, hard_cases, kernels, release, scaling, surfaces
 from .bench import Bench
 from .growth import growth
-from .statistics import statistics
+from .statistics import permutations, statistics
 from .tables import hardware, markdown, plot_pairs
 from .verdicts import verdicts
 
@@ -33,6 +33,7 @@ PARTS = {
     "subjects": scaling.subjects,
     "growth": growth,
     "statistics": statistics,
+    "permutations": permutations,
     "curves": curves.curves,
     "surfaces": surfaces.surfaces,
     "start": scaling.start,
