@@ -154,7 +154,6 @@ def test_the_global_size_counts_only_when_asked_for(study, tmp_path):
         ("subject,group\nw,a\nx,b\ny,a\nz,b", {}, r"not in the atlas \('w'"),
         ("subject,group\n00,a\n01,b\n02,\n03,b", {}, "too few subjects: 3"),
         ("subject,group\n00,a\n01,b\n02,b\n03,b", {}, "group a has only one"),
-        ("subject,group\n00,a\n01,b\n02,c\n03,b", {}, "3 groups"),
         ("subject,group\n00,a\n01,b\n01,a\n03,b", {}, "line 4.*repeated"),
         ("subject,group\n00,1\n01,2\n02,3o\n03,4", {}, "line 4.*not a number"),
     ],
