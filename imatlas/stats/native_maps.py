@@ -19,9 +19,9 @@ from .disk_matrix import DiskMatrix
 from .tangent import anatomy
 
 _LEVELS_OF_A_SCALE = 100  # a tissue map that was saved as bytes is patchy too
-_POINTS = 8000
+_POINTS = 5000
 _INTENSITY_BINS = 12
-_SHIFTS = 2, 4, 8  # voxels
+_SHIFTS = 2, 4, 6, 9  # voxels
 _LEAST_DEPENDENCE, _BETTER = 0.1, 1.15
 _OTHER_SCALE = 5
 _UNLIKE_MADS, _UNLIKE_GAP = 6, 0.2  # below the median correlation
@@ -138,8 +138,9 @@ def _is_displaced(image: Image, landed: np.ndarray, scan: np.ndarray, stored: St
     grid = stored.moving
     step = max(grid.voxel_size, image.grid.voxel_size, stored.fixed.voxel_size)
     axes = grid.directions.T[grid.extended]
-    shifts = [sign * size * step * axis for axis, size, sign in itertools.product(axes, _SHIFTS, (1, -1))]
-    here, *shifted = _at(image, landed + np.array([np.zeros(3), *shifts])[:, None])
+    directions = np.array([signs for signs in itertools.product((-1, 0, 1), repeat=len(axes)) if any(signs)]) @ axes
+    shifts = np.vstack([np.zeros(3), *(size * step * directions for size in _SHIFTS)])
+    here, *shifted = _at(image, landed + shifts[:, None])
     scan = np.nan_to_num(scan)
     bins = np.digitize(scan, np.quantile(scan, np.arange(1, _INTENSITY_BINS) / _INTENSITY_BINS))
     best = max(_dependence(values, bins) for values in shifted)

@@ -26,7 +26,8 @@ from .bench import THREADS, Bench, Row
 
 LATERAL_VENTRICLES = 3, 16
 SPLITS, SPLIT_SIZE, PERMUTATIONS = 200, 42, 199
-PLANTINGS, PLANTED_PERCENT, PLANTED_RADIUS_MM = 40, 10, 25
+LONG_RUN = 2000, 19  # splits, and the fewest permutations with which a test at 5% is exact
+PLANTINGS, PLANTED_SDS = 40, 0.5
 
 
 def statistics(bench: Bench) -> list[Row]:
@@ -79,10 +80,10 @@ class _Cohort:
         random = np.random.default_rng(0)
         return (random.choice(len(self.maps), SPLIT_SIZE, replace=False) for _ in range(count))
 
-    def test(self, inference: str, maps: np.ndarray, design: Design, seed: int) -> Tests:
+    def test(self, inference: str, maps: np.ndarray, design: Design, seed: int, count: int = PERMUTATIONS) -> Tests:
         if inference == "tfce":
-            return tfce_tests([maps], self.inside, design, PERMUTATIONS, seed)
-        return permutation_tests([maps], design, PERMUTATIONS, seed)
+            return tfce_tests([maps], self.inside, design, count, seed)
+        return permutation_tests([maps], design, count, seed)
 
 
 def _design(groups: int, subjects: int = SPLIT_SIZE) -> Design:
@@ -92,23 +93,25 @@ def _design(groups: int, subjects: int = SPLIT_SIZE) -> Design:
 
 def _false_alarms(cohort: _Cohort) -> Iterator[tuple[str, float]]:
     data = {"voxel": cohort.maps, "tfce": cohort.maps, "regions": np.log(cohort.own / cohort.scales)}
-    for inference, values in data.items():
+    runs = [*((inference, SPLITS, PERMUTATIONS) for inference in data), ("tfce", *LONG_RUN)]
+    for inference, splits, count in runs:
         for groups in 2, 3:
-            draws = enumerate(cohort.draws(SPLITS))
-            least = [cohort.test(inference, values[rows], _design(groups), seed).p_fwe.min() for seed, rows in draws]
-            share = float(np.mean(np.array(least) <= SIGNIFICANCE))
-            yield f"{inference}, {groups} groups: share of {SPLITS} random splits with anything significant", share
+            draws = enumerate(cohort.draws(splits))
+            tests = (
+                cohort.test(inference, data[inference][rows], _design(groups), seed, count) for seed, rows in draws
+            )
+            share = float(np.mean([each.p_fwe.min() <= SIGNIFICANCE for each in tests]))
+            yield f"{inference}, {groups} groups: share of {splits} random splits with anything significant", share
 
 
 def _power(cohort: _Cohort) -> Iterator[tuple[str, float]]:
-    """One group's log-Jacobians are raised within a disc, half-way from the middle of the slice to its edge."""
-    centre = (cohort.points.mean(0) + cohort.points[-1]) / 2
-    disc, design = np.linalg.norm(cohort.points - centre, axis=1) < PLANTED_RADIUS_MM, _design(2)
-    planted = np.outer(design.tested, disc) * np.log1p(PLANTED_PERCENT / 100)
+    """One group's log-Jacobians are raised throughout one hemisphere, by a share of each voxel's SD."""
+    half, design = cohort.points[:, 0] < cohort.points[:, 0].mean(), _design(2)
+    planted = np.outer(design.tested, half * PLANTED_SDS * cohort.maps.std(0))
     for inference in "voxel", "tfce":
         draws = enumerate(cohort.draws(PLANTINGS))
         tests = (cohort.test(inference, cohort.maps[rows] + planted, design, seed) for seed, rows in draws)
-        found = np.array([each.p_fwe[disc] <= SIGNIFICANCE for each in tests])
+        found = np.array([each.p_fwe[half] <= SIGNIFICANCE for each in tests])
         yield f"{inference}: share of {PLANTINGS} planted effects found", float(found.any(1).mean())
         yield f"{inference}: mean share of their voxels found", float(found.mean())
 
