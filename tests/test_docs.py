@@ -35,6 +35,7 @@ def files(tmp_path_factory):
         save(folder / "bids" / f"sub-0{n}" / "anat" / f"sub-0{n}_T1w.nii.gz", nib.load(scans[-1]))
         lines.append(f"sub-0{n}\tscans/sub-0{n}.nii.gz\tlabels/sub-0{n}.nii.gz\t{'ab'[n % 2]}\t{20 + n * n}")
     (folder / "cohort.tsv").write_text("\n".join(lines))
+    (folder / "maps.tsv").write_text("\n".join(lines).replace("image", "gm"))
     for name, scan in (
         ("fixed", scans[0]),
         ("moving", scans[1]),
