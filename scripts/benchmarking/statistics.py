@@ -1,5 +1,6 @@
 """The statistics on real scans: what the modes mean, how often `compare` is right, and its speed beside nilearn."""
 
+import itertools
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -27,7 +28,7 @@ from .bench import THREADS, Bench, Row
 LATERAL_VENTRICLES = 3, 16
 SPLITS, SPLIT_SIZE, PERMUTATIONS = 200, 42, 199
 LONG_RUN = 2000, 19  # splits, and the fewest permutations with which a test at 5% is exact
-PLANTINGS, PLANTED_SDS = 40, 0.5
+PLANTINGS, PLANTED_SDS = 40, (0.3, 0.5)
 
 
 def statistics(bench: Bench) -> list[Row]:
@@ -107,13 +108,13 @@ def _false_alarms(cohort: _Cohort) -> Iterator[tuple[str, float]]:
 def _power(cohort: _Cohort) -> Iterator[tuple[str, float]]:
     """One group's log-Jacobians are raised throughout one hemisphere, by a share of each voxel's SD."""
     half, design = cohort.points[:, 0] < cohort.points[:, 0].mean(), _design(2)
-    planted = np.outer(design.tested, half * PLANTED_SDS * cohort.maps.std(0))
-    for inference in "voxel", "tfce":
+    for inference, sds in itertools.product(("voxel", "tfce"), PLANTED_SDS):
+        planted = np.outer(design.tested, half * sds * cohort.maps.std(0))
         draws = enumerate(cohort.draws(PLANTINGS))
         tests = (cohort.test(inference, cohort.maps[rows] + planted, design, seed) for seed, rows in draws)
         found = np.array([each.p_fwe[half] <= SIGNIFICANCE for each in tests])
-        yield f"{inference}: share of {PLANTINGS} planted effects found", float(found.any(1).mean())
-        yield f"{inference}: mean share of their voxels found", float(found.mean())
+        yield f"{inference}: share of {PLANTINGS} planted effects of {sds} SD found", float(found.any(1).mean())
+        yield f"{inference}: mean share of their voxels found at {sds} SD", float(found.mean())
 
 
 def _volumes(cohort: _Cohort) -> Iterator[tuple[str, float]]:
@@ -151,7 +152,7 @@ def permutations(bench: Bench) -> list[Row]:
     ours(1, tfce=True)
     theirs(4, tfce=False)
     rows = []
-    for name, count in ("voxel", 2000), ("tfce", 40):
+    for name, count in ("voxel", 2000), ("tfce", 20):
         (seconds, found), (their_seconds, expected) = (_timed(tool, count, name == "tfce") for tool in (ours, theirs))
         gap = float(np.abs(found - expected).max() / np.abs(expected).max())
         work = {"inference": name, "voxels": maps.shape[1], "permutations": count}
