@@ -81,7 +81,7 @@ def test_the_command_warns_even_when_quiet_and_strict_exits_with_3(tmp_path, fla
     assert "<b>" not in (tmp_path / "out" / "report.html").read_text()
 
 
-@pytest.mark.filterwarnings("ignore::imatlas.errors.ResultWarning", "ignore:.*has no row for")
+@pytest.mark.filterwarnings("ignore::imatlas.errors.ResultWarning", "ignore:.*has no row for", "ignore:.*too few subj")
 def test_an_atlas_s_doubtful_subject_is_named_by_everything_that_uses_it(cohort, tmp_path):
     images, atlas = [*sorted((cohort / "images").iterdir()), save(tmp_path / "odd.nii", STRANGER)], tmp_path / "atlas"
     for _ in "built", "found finished":
@@ -98,7 +98,7 @@ def test_an_atlas_s_doubtful_subject_is_named_by_everything_that_uses_it(cohort,
         assert imatlas.pga(atlas).summary["doubtful"] == ["odd"]
     for last, doubtful in ("odd", ["odd"]), ("s4", []):
         (tmp_path / "t.csv").write_text(f"subject,age\ns0,1\ns1,2\ns2,4\n{last},3\n")
-        compared = imatlas.compare(atlas, tmp_path / last, table=tmp_path / "t.csv", by="age", permutations=10)
+        compared = imatlas.compare(atlas, tmp_path / last, table=tmp_path / "t.csv", by="age", permutations=20)
         assert compared.summary["doubtful"] == doubtful
         assert ("doubtful registrations" in (tmp_path / last / "report.html").read_text()) == bool(doubtful)
     with pytest.raises(imatlas.DoubtfulResultError):
