@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from .workflows.pga import pga
     from .workflows.project import project
     from .workflows.register import register
+    from .workflows.regress import regress
     from .workflows.sample import sample
     from .workflows.shoot import shoot
     from .workflows.surface_compare import surface_compare
@@ -56,6 +57,7 @@ __all__ = [
     "pga",
     "project",
     "register",
+    "regress",
     "sample",
     "shoot",
     "surface_compare",

@@ -7,6 +7,7 @@ A field before `KW_ONLY` is positional. The docstring is the command's help. Not
 from .applying import Apply
 from .declaring import Command
 from .images import Build, Demo, Export, Project, Register
+from .regressing import Regress
 from .shapes import CurvesBuild, CurvesDistances, CurvesMatch, SurfaceCompare, SurfaceEigen
 from .statistics import Compare, Pga, Sample
 
@@ -19,6 +20,7 @@ COMMANDS: dict[str, type[Command]] = {
     "sample": Sample,
     "project": Project,
     "compare": Compare,
+    "regress": Regress,
     "export": Export,
     "demo": Demo,
     "curves match": CurvesMatch,

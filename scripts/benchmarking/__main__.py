@@ -7,6 +7,7 @@ from pathlib import Path
 from . import comparisons, consistency, curves, hard_cases, kernels, release, scaling, surfaces
 from .bench import Bench
 from .growth import growth
+from .regression import left_out_weeks, simulated_growth
 from .statistics import statistics
 from .tables import hardware, markdown, plot_pairs
 from .verdicts import verdicts
@@ -33,6 +34,8 @@ PARTS = {
     "subjects": scaling.subjects,
     "growth": growth,
     "statistics": statistics,
+    "weeks": left_out_weeks,
+    "ages": simulated_growth,
     "curves": curves.curves,
     "surfaces": surfaces.surfaces,
     "start": scaling.start,

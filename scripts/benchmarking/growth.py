@@ -90,6 +90,7 @@ def _atlases(bench: Bench, size: Size, folder: Path) -> Runs:
     yield "sample", bench.ours(folder / "samples", "sample", atlas)
     yield "project", bench.ours(folder / "projected", "project", atlas, images[0])
     yield "compare", bench.ours(folder / "compared", "compare", atlas, "--table", table, "--by", "group")
+    yield "regress", bench.ours(folder / "aged", "regress", atlas, "--table", table, "--by", "subject", "--at", 2)
     yield "export", bench.ours(folder / "exported", "export", atlas)
     simulated = "--subjects", _DEMO_SUBJECTS * size.subjects, "--resolution", _DEMO_MM * size.spacing
     yield "demo", bench.ours(folder / "demo", "demo", *simulated)
