@@ -1,17 +1,21 @@
 """An atlas's labels as probabilities, which can be moved by less than a voxel. A map of ids cannot."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from ..diffeo.transform import Diffeomorphism
-from ..geometry import Grid, Image
+from ..geometry import Image
 from ..geometry.rim import rim_points
 from ..io.images import label_dtype, read_image
 from ..registration.reading import bounding_box
 from .atlas_folder import PROBABILITIES, AnyAtlas
 
 _MARGIN = 3  # voxels
+_TRACE = 1e-3  # a probability that counts as none
+_STEPS = np.geomspace(2, 0.5, 16)
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,25 +31,63 @@ class SoftLabels:
         if majority is None:
             return None
         ids = atlas.label_ids()
-        return cls(_probabilities(atlas, ids, majority) or _indicators(ids, majority))
+        maps = _probabilities(atlas, ids, majority) or _indicators(ids, majority)
+        return cls({id: soft for id, soft in maps.items() if soft.values.any()})
 
     def points(self) -> np.ndarray:
         """World points at the rim of every label."""
         return np.concatenate([np.empty((0, 3)), *map(rim_points, self.maps.values())])
 
     def carried(self, transform: Diffeomorphism) -> Image:
-        """The likeliest label at each voxel of the moving grid. A tie goes as in the atlas."""
+        """On the moving grid, each label with the volume that its probability adds up to.
+
+        A plain majority would wear thin labels away, such as the cortex, and give their voxels to thick ones.
+        """
         grid = transform.moving
-        labels: np.ndarray = np.zeros(grid.shape, label_dtype(min(self.maps, default=0), max(self.maps, default=0)))
-        leading, background = np.zeros(grid.shape, np.float32), np.ones(grid.shape, np.float32)
-        for id, soft in self.maps.items():
-            box, window = _box_around(transform.forward(rim_points(soft)), grid)
-            probability = transform.backward.pull(soft, window).values
-            labels[box][probability > leading[box]] = id
-            np.maximum(leading[box], probability, out=leading[box])
-            background[box] -= probability
-        labels[leading < background - 1e-6] = 0
-        return Image(labels, grid)
+        claims = [_claim(soft, transform) for soft in self.maps.values()]
+        background = np.ones(grid.size, np.float32)
+        for voxels, probabilities in claims:
+            background[voxels] -= probabilities
+        contested = np.flatnonzero((background > _TRACE) & (background < 1))
+        ids = np.array([*self.maps, 0])
+        voxels, winners = _balanced_winners([*claims, _Claim(contested, background[contested])])
+        labels: np.ndarray = np.zeros(grid.size, label_dtype(ids.min(), ids.max()))
+        labels[voxels] = ids[winners]
+        return Image(labels.reshape(grid.shape), grid)
+
+
+class _Claim(NamedTuple):
+    """The flat indices of the voxels that a label may have, and its probability at each."""
+
+    voxels: np.ndarray
+    probabilities: np.ndarray
+
+
+def _claim(soft: Image, transform: Diffeomorphism) -> _Claim:
+    grid = transform.moving
+    landed = grid.to_voxels(transform.forward(rim_points(soft))).round().astype(int)
+    low, high = np.maximum(landed.min(0) - _MARGIN, 0), np.minimum(landed.max(0) + _MARGIN + 1, grid.shape)
+    probabilities = transform.backward.pull(soft, grid.window(low, high - low)).values
+    claimed = probabilities > _TRACE
+    return _Claim(np.ravel_multi_index(tuple((np.argwhere(claimed) + low).T), grid.shape), probabilities[claimed])
+
+
+def _balanced_winners(claims: Sequence[_Claim]) -> tuple[np.ndarray, np.ndarray]:
+    """Each claimed voxel, and which claim gets it. Claims are given handicaps until each wins its expected share."""
+    voxels, probabilities = map(np.concatenate, zip(*claims, strict=True))
+    owners = np.repeat(np.arange(len(claims)), [len(claim.voxels) for claim in claims])
+    order = np.argsort(voxels, kind="stable")
+    voxels, probabilities, owners = voxels[order], probabilities[order], owners[order]
+    distinct, starts, rivals = np.unique(voxels, return_index=True, return_counts=True)
+    expected = np.bincount(owners, probabilities, len(claims))
+    at_stake = np.bincount(owners, np.repeat(rivals > 1, rivals), len(claims)) + 1
+    handicaps = np.zeros(len(claims))
+    for step in _STEPS:
+        scores = probabilities + handicaps[owners]
+        leads = scores == np.repeat(np.maximum.reduceat(scores, starts), rivals)
+        winners = np.minimum.reduceat(np.where(leads, owners, len(claims)), starts)
+        handicaps += step * (expected - np.bincount(winners, minlength=len(claims))) / at_stake
+    return distinct, winners
 
 
 def _probabilities(atlas: AnyAtlas, ids: list[int], majority: Image) -> dict[int, Image] | None:
@@ -73,9 +115,3 @@ def _indicators(ids: list[int], majority: Image) -> dict[int, Image]:
 def _cropped(image: Image, box: tuple[slice, ...]) -> Image:
     values = np.array(image.values[box], np.float32, order="C")
     return Image(values, image.grid.window([part.start for part in box], values.shape))
-
-
-def _box_around(points: np.ndarray, grid: Grid) -> tuple[tuple[slice, ...], Grid]:
-    voxels = grid.to_voxels(points).round().astype(int)
-    low, high = np.maximum(voxels.min(0) - _MARGIN, 0), np.minimum(voxels.max(0) + _MARGIN + 1, grid.shape)
-    return tuple(map(slice, low, high)), grid.window(low, high - low)
