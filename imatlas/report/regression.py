@@ -20,18 +20,23 @@ _SHOWN = 24
 
 
 def write_regression_report(
-    path: Path, trend: Trend, predictions: Sequence[Prediction], account: Account, doubtful: Sequence[str]
+    path: Path,
+    trend: Trend,
+    predictions: Sequence[Prediction],
+    account: Account,
+    doubtful: Sequence[str],
+    notes: Sequence[str],
 ) -> None:
     """The predictions' folders lie beside `path`."""
     by, ordered = account.by.name, sorted(predictions, key=lambda each: float(each.at))
     flags = [doubtful_subjects(doubtful), *(page.paragraph(doubt, "flag") for each in ordered for doubt in each.doubts)]
+    flags += [page.paragraph(note, "note") for note in notes]
     cards = _cards(path.parent, trend, ordered, by)
     measure = "area (mm²)" if trend.departures.atlas.grid.is_slice else "volume (mm³)"
     rows = [
         {"at": each.at, measure: each.volume_mm3, "effective subjects": each.effective_subjects} for each in ordered
     ]
-    smoothers = {"size": trend.size, "shape": trend.shape, "intensities": trend.intensity}
-    bandwidths = {f"Bandwidth for {name}": each.bandwidth for name, each in smoothers.items() if each}
+    bandwidths = {f"Bandwidth for {name}": width for name, width in trend.bandwidths.items()}
     words = (
         "The size is that of all the anatomy in the template. A shape is as precise as a plain mean of its effective "
         "subjects. A bandwidth wider than the range means one curve for all subjects."

@@ -1,13 +1,13 @@
 """An atlas's labels as probabilities, which can be moved by less than a voxel. A map of ids cannot."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from ..diffeo.transform import Diffeomorphism
-from ..geometry import Image
+from ..geometry import Grid, Image
 from ..geometry.rim import rim_points
 from ..io.images import label_dtype, read_image
 from ..registration.reading import bounding_box
@@ -20,19 +20,45 @@ _STEPS = np.geomspace(2, 0.5, 16)
 
 @dataclass(frozen=True, eq=False)
 class SoftLabels:
-    """Each label's probability in template space, by id, over only the box that it has been seen in."""
+    """Each label's probability in template space, by id, over only the box that it has been seen in.
+
+    They `are_votes` unless they come from a label map that someone has put in place of the subjects' majority.
+    """
 
     maps: dict[int, Image]
+    are_votes: bool = True
 
     @classmethod
     def of(cls, atlas: AnyAtlas) -> "SoftLabels | None":
-        """Where the label map is not the probabilities' majority, someone has edited it, and it alone counts."""
         majority = atlas.labels()
         if majority is None:
             return None
         ids = atlas.label_ids()
-        maps = _probabilities(atlas, ids, majority) or _indicators(ids, majority)
-        return cls({id: soft for id, soft in maps.items() if soft.values.any()})
+        votes = _probabilities(atlas, ids, majority)
+        maps = votes or _indicators(ids, majority)
+        return cls({id: soft for id, soft in maps.items() if soft.values.any()}, are_votes=bool(votes))
+
+    def places(self, labels: np.ndarray) -> np.ndarray:
+        """Each voxel's label as its place in `maps`, counted from 1; or 0. Unlike an id, that fits a float32."""
+        ids = np.array(list(self.maps))
+        places = np.minimum(np.searchsorted(ids, labels), len(ids) - 1)
+        return np.where(ids[places] == labels, places + 1, 0)
+
+    def reweighted(self, votes: Iterable[tuple[float, np.ndarray]], grid: Grid) -> "SoftLabels":
+        """From subjects' `places` on the template's grid, with weights that sum to 1. Some may be negative."""
+        boxes = [_box_in(grid, soft.grid) for soft in self.maps.values()]
+        sums = [np.zeros(soft.grid.shape, np.float32) for soft in self.maps.values()]
+        total = np.zeros(grid.shape, np.float32)
+        for weight, places in votes:
+            total += np.float32(weight) * (places == 0)
+            for place, (box, share) in enumerate(zip(boxes, sums, strict=True), 1):
+                share += np.float32(weight) * (places[box] == place)
+        np.maximum(total, 0, out=total)
+        for box, share in zip(boxes, sums, strict=True):
+            total[box] += np.maximum(share, 0, out=share)
+        shares = (share / np.maximum(total[box], 1) for box, share in zip(boxes, sums, strict=True))
+        maps = {id: Image(share, soft.grid) for (id, soft), share in zip(self.maps.items(), shares, strict=True)}
+        return SoftLabels({id: soft for id, soft in maps.items() if soft.values.any()})
 
     def points(self) -> np.ndarray:
         """World points at the rim of every label."""
@@ -91,6 +117,7 @@ def _balanced_winners(claims: Sequence[_Claim]) -> tuple[np.ndarray, np.ndarray]
 
 
 def _probabilities(atlas: AnyAtlas, ids: list[int], majority: Image) -> dict[int, Image] | None:
+    """None unless `majority` is theirs."""
     shape, maps = majority.grid.shape, {}
     chosen, leading, background = (np.full(shape, start, np.float32) for start in (0, 0, 1))
     for id in ids:
@@ -115,3 +142,8 @@ def _indicators(ids: list[int], majority: Image) -> dict[int, Image]:
 def _cropped(image: Image, box: tuple[slice, ...]) -> Image:
     values = np.array(image.values[box], np.float32, order="C")
     return Image(values, image.grid.window([part.start for part in box], values.shape))
+
+
+def _box_in(grid: Grid, window: Grid) -> tuple[slice, ...]:
+    start = window.voxels_to(grid)[:3, 3].round().astype(int)
+    return tuple(map(slice, start, start + window.shape))
