@@ -1,5 +1,6 @@
 """The report of `regress`."""
 
+import math
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -16,7 +17,7 @@ from .pair import doubtful_subjects
 from .planes import display_range, grey, planes_through, side_by_side
 from .plots import new_figure
 
-_SHOWN = 24
+_SHOWN, _IN_LEGEND = 24, 6
 
 
 def write_regression_report(
@@ -52,18 +53,19 @@ def write_regression_report(
 
 def _cards(folder: Path, trend: Trend, predictions: Sequence[Prediction], by: str) -> list[str]:
     template = trend.departures.atlas.image()
-    largest = read_image(folder / max(predictions, key=lambda each: each.volume_mm3).folder / IMAGE)
-    framed = max(template, largest, key=lambda image: np.count_nonzero(image.values > image.values.mean()))
-    planes = planes_through(
-        framed, 210, trend.departures.centre + np.array([-0.1 * trend.departures.template.radius, 0, 0])
-    )
+    largest = max(predictions, key=lambda each: each.volume_mm3)
+    outgrows_template = np.log(largest.volume_mm3) > np.log(trend.volumes).mean()
+    framed = read_image(folder / largest.folder / IMAGE) if outgrows_template else template
+    # A little off the midline, where there is more than the fissure to see.
+    through = trend.departures.centre - np.array([0.15 * trend.departures.template.radius, 0, 0])
+    planes = planes_through(framed, 210, through)
     limits = display_range(template.values)
 
     def card(image: Image, caption: str) -> str:
         panels = [grey(image.at(image.grid.to_voxels(plane.points), fill=limits[0]), limits) for plane in planes]
         return page.captioned(page.embedded(side_by_side(panels), caption), caption)
 
-    shown = predictions[:: -(-len(predictions) // _SHOWN)]
+    shown = predictions[:: math.ceil(len(predictions) / _SHOWN)]
     cards = [card(read_image(folder / each.folder / IMAGE), f"{by} {each.at}") for each in shown]
     return [*cards, card(template, "the atlas's own template")]
 
@@ -78,7 +80,9 @@ def _plots(trend: Trend, predictions: Sequence[Prediction], by: str, measure: st
     sizes.legend(frameon=False)
     order = np.argsort(values)
     for at in asked:
-        weights.plot(values[order], trend.shape.weights(at)[order], ".-", linewidth=0.8)
+        weights.plot(values[order], trend.shape.weights(at)[order], ".-", linewidth=0.8, label=f"at {at:g}")
+    if len(asked) <= _IN_LEGEND:
+        weights.legend(frameon=False)
     for axis, label in (sizes, measure), (weights, "weight in each template's shape"):
         axis.set(xlabel=by.replace("$", r"\$"), ylabel=label)
     return page.plotted(figure, f"Size and weights by {by}")

@@ -80,5 +80,11 @@ def _image_atlas(folder: PathLike) -> ImageAtlas:
 
 
 def _notes(trend: Trend) -> Iterator[str]:
+    tuning = trend.departures.atlas.record.options.tuning
+    if tuning.linear_only and tuning.linear in ("none", "rigid"):
+        yield (
+            f"This atlas was built with --linear-only and --linear {tuning.linear}, so it has measured no sizes or "
+            "shapes, and only intensities and labels change. For true sizes, build it without one of them."
+        )
     if trend.intensities is None:
         yield "Every result has the template's own intensities: too few subjects share its contrast and coverage."

@@ -121,7 +121,7 @@ def test_the_transform_takes_the_template_s_anatomy_there(growing, regressed):
 
 def test_the_tables_record_and_report(regressed):
     weights = [row for row in rows_of(regressed.folder / "weights.tsv") if row["at"] == "4"]
-    for part in "size", "shape", "intensity":
+    for part in "size", "shape", "intensity", "labels":
         assert sum(float(row[part]) * float(row["value"]) for row in weights) == pytest.approx(4)
     assert [row["name"] for row in rows_of(regressed.folder / "volumes.tsv")[2:4]] == ["n/a", "<b>ventricle"]
     record = json.loads((regressed.folder / "regression.json").read_text())
@@ -145,6 +145,15 @@ def test_every_kind_of_atlas_gives_the_true_size(slices, tmp_path, options):
         image = voxels(result.folder / "at-10" / "image.nii.gz")
         image = image[image.any(1)]
         assert np.abs(image - image[::-1]).max() < 0.02 * image.max()
+
+
+def test_an_atlas_that_measured_no_size_says_so(slices, tmp_path):
+    atlas = imatlas.build(
+        slices / "images", tmp_path / "atlas", labels=slices / "labels", linear="none", linear_only=True
+    )
+    with pytest.warns(ResultWarning, match="measured no sizes"):
+        result = imatlas.regress(atlas, tmp_path / "out", **ages_table(tmp_path, AGES), at=0, bandwidth=1)
+    assert "measured no sizes" in (result.folder / "report.html").read_text(encoding="utf-8")
 
 
 def test_a_refined_subject_s_whole_warp_is_used(tmp_path):
@@ -239,8 +248,9 @@ def test_further_channels_and_cropped_scans(slices, tmp_path):
     with pytest.warns(InputWarning, match="not in the atlas"):
         folder = imatlas.regress(atlas, tmp_path / "out", **ages_table(tmp_path, AGES), at=10).folder / "at-10"
     first, second = (voxels(folder / name) for name in ("image.nii.gz", "image_channel-2.nii.gz"))
-    whole = voxels(slices / "images" / "s6.nii.gz")
-    assert (first / first.max()).sum() == pytest.approx((whole / whole.max()).sum(), rel=0.08)
+    cut_off = voxels(atlas.folder / "template_coverage.nii.gz") < 0.9
+    filled = voxels(folder / "transform" / "warped.nii.gz")[cut_off]
+    assert filled.sum() == pytest.approx(voxels(atlas.template)[cut_off].sum(), rel=0.1)
     assert np.corrcoef(first.ravel(), np.square(second).ravel())[0, 1] > 0.97
     assert not (folder / "labels.nii.gz").exists()
 
