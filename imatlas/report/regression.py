@@ -9,7 +9,7 @@ import numpy as np
 from ..geometry import Image
 from ..io.images import read_image
 from ..stats.account import Account
-from ..stats.regression import Trend
+from ..stats.trend import Trend
 from ..store.regression_record import IMAGE, Prediction
 from . import page
 from .design import design_section

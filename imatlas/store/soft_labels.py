@@ -31,7 +31,7 @@ class SoftLabels:
     @classmethod
     def of(cls, atlas: AnyAtlas) -> "SoftLabels | None":
         majority = atlas.labels()
-        if majority is None:
+        if majority is None or not majority.values.any():
             return None
         ids = atlas.label_ids()
         votes = _probabilities(atlas, ids, majority)

@@ -12,8 +12,9 @@ from ..options import PathLike
 from ..report.regression import write_regression_report
 from ..stats.account import log_account
 from ..stats.design import atlas_numbers
-from ..stats.regression import Trend, fitted_trend
+from ..stats.regression import fitted_trend
 from ..stats.smoothing import LEAST_VALUES
+from ..stats.trend import Trend
 from ..store.atlas_folder import ImageAtlas, StoredAtlas
 from ..store.atlas_record import ImageAtlasRecord
 from ..store.paths import recorded_path

@@ -16,8 +16,8 @@ from ..io.tables import write_table
 from ..progress import counting
 from ..registration.quality import quality
 from ..registration.scan import Scan, prepare
-from ..stats.regression import Trend
 from ..stats.smoothing import gap_around
+from ..stats.trend import Trend
 from ..store.atlas_folder import ImageAtlas
 from ..store.regression_record import IMAGE, LABELS, TRANSFORM, Prediction, folder_at
 from ..store.shape_match import shape_file
