@@ -2,7 +2,7 @@
 
 import contextlib
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -79,14 +79,18 @@ class _Survey:
     def labels(self, rows: DiskMatrix, soft: SoftLabels) -> Maps | None:
         atlas = self.departures.atlas
         ids = [id for id in self.values if Original.of(atlas.folder, id).exists()]
+        gains = []
 
         def places(id: str) -> Image:
-            moved = atlas.subject(id).forward().pull(Original.of(atlas.folder, id).labels(), atlas.grid, "nearest")
-            return Image(soft.places(moved.values), atlas.grid)
+            subject, own = atlas.subject(id), Original.of(atlas.folder, id).labels()
+            moved = Image(soft.places(subject.forward().pull(own, atlas.grid, "nearest").values), atlas.grid)
+            gains.append(soft.resampling_gains(own, moved, subject.log_jacobian()))
+            return moved
 
         # Random codes are equally far apart on average, as indicators are, and far shorter.
         codes = np.random.default_rng(0).standard_normal((len(soft.maps) + 1, _CODE_LENGTH), np.float32)
-        return self._maps("labels", ids, rows, places, codes)
+        maps = self._maps("labels", ids, rows, places, codes)
+        return maps and replace(maps, gains=np.array(gains))
 
     def _maps(
         self, name: str, ids: list[str], rows: DiskMatrix, read: Callable[[str], Image], codes: np.ndarray | None = None

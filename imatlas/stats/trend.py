@@ -26,11 +26,15 @@ _MOST_STRETCH = 4  # along any axis, either way; no brain is that far from its c
 
 @dataclass(frozen=True, eq=False)
 class Maps:
-    """Something that some subjects show in template space, a row each. It is never extrapolated."""
+    """Something that some subjects show in template space, a row each. It is never extrapolated.
+
+    Labels also have a row of `SoftLabels.resampling_gains` for each.
+    """
 
     ids: list[str]
     smoother: Smoother
     rows: DiskMatrix
+    gains: np.ndarray | None = None
 
     def weights(self, at: float) -> np.ndarray:
         values = self.smoother.values
@@ -105,10 +109,11 @@ class Trend:
 
     def soft_labels(self, at: float) -> SoftLabels | None:
         """In the template's shape too."""
-        if self.labels is None or self.atlas_labels is None:
+        if self.labels is None or self.labels.gains is None or self.atlas_labels is None:
             return self.atlas_labels
-        grid, rows = self.departures.atlas.grid, _weighted_rows(self.labels.rows, self.labels.weights(at))
-        return self.atlas_labels.reweighted(((weight, row.reshape(grid.shape)) for weight, row in rows), grid)
+        grid, weights = self.departures.atlas.grid, self.labels.weights(at)
+        votes = ((weight, row.reshape(grid.shape)) for weight, row in _weighted_rows(self.labels.rows, weights))
+        return self.atlas_labels.reweighted(votes, weights @ self.labels.gains, grid)
 
 
 def _weighted_rows(rows: DiskMatrix, weights: np.ndarray) -> Iterator[tuple[float, np.ndarray]]:

@@ -1,7 +1,7 @@
 """An atlas's labels as probabilities, which can be moved by less than a voxel. A map of ids cannot."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +15,7 @@ from .atlas_folder import PROBABILITIES, AnyAtlas
 
 _MARGIN = 3  # voxels
 _TRACE = 1e-3  # a probability that counts as none
+_MOST_GAIN = 1.25  # more is no matter of resampling
 _STEPS = np.geomspace(2, 0.5, 16)
 
 
@@ -23,10 +24,12 @@ class SoftLabels:
     """Each label's probability in template space, by id, over only the box that it has been seen in.
 
     They `are_votes` unless they come from a label map that someone has put in place of the subjects' majority.
+    `gains` is, by id, a label's true volume over the one that its map adds up to, where that is known.
     """
 
     maps: dict[int, Image]
     are_votes: bool = True
+    gains: dict[int, float] = field(default_factory=dict)
 
     @classmethod
     def of(cls, atlas: AnyAtlas) -> "SoftLabels | None":
@@ -44,7 +47,18 @@ class SoftLabels:
         places = np.minimum(np.searchsorted(ids, labels), len(ids) - 1)
         return np.where(ids[places] == labels, places + 1, 0)
 
-    def reweighted(self, votes: Iterable[tuple[float, np.ndarray]], grid: Grid) -> "SoftLabels":
+    def resampling_gains(self, own: Image, places: Image, log_jacobian: Image) -> np.ndarray:
+        """For each label, its volume in a subject's `own` map over that of its `places` in template space.
+
+        Nearest neighbours miss any motion of under half a voxel, which on a coarse grid is several per cent.
+        """
+        count = len(self.maps) + 1
+        true = np.bincount(self.places(own.values).ravel(), minlength=count) * own.grid.voxel_volume
+        kept = np.bincount(places.values.ravel(), np.exp(log_jacobian.values).ravel(), count) * places.grid.voxel_volume
+        gains = np.divide(true, kept, out=np.ones(count), where=kept > 0)
+        return np.asarray(np.clip(gains[1:], 1 / _MOST_GAIN, _MOST_GAIN))
+
+    def reweighted(self, votes: Iterable[tuple[float, np.ndarray]], gains: np.ndarray, grid: Grid) -> "SoftLabels":
         """From subjects' `places` on the template's grid, with weights that sum to 1. Some may be negative."""
         boxes = [_box_in(grid, soft.grid) for soft in self.maps.values()]
         sums = [np.zeros(soft.grid.shape, np.float32) for soft in self.maps.values()]
@@ -58,7 +72,8 @@ class SoftLabels:
             total[box] += np.maximum(share, 0, out=share)
         shares = (share / np.maximum(total[box], 1) for box, share in zip(boxes, sums, strict=True))
         maps = {id: Image(share, soft.grid) for (id, soft), share in zip(self.maps.items(), shares, strict=True)}
-        return SoftLabels({id: soft for id, soft in maps.items() if soft.values.any()})
+        present = {id: soft for id, soft in maps.items() if soft.values.any()}
+        return SoftLabels(present, gains=dict(zip(self.maps, gains.tolist(), strict=True)))
 
     def points(self) -> np.ndarray:
         """World points at the rim of every label."""
@@ -76,7 +91,10 @@ class SoftLabels:
             background[voxels] -= probabilities
         contested = np.flatnonzero((background > _TRACE) & (background < 1))
         ids = np.array([*self.maps, 0])
-        voxels, winners = _balanced_winners([*claims, _Claim(contested, background[contested])])
+        volumes = [
+            claim.probabilities.sum() * self.gains.get(id, 1) for id, claim in zip(self.maps, claims, strict=True)
+        ]
+        voxels, winners = _balanced_winners([*claims, _Claim(contested, background[contested])], volumes)
         labels: np.ndarray = np.zeros(grid.size, label_dtype(ids.min(), ids.max()))
         labels[voxels] = ids[winners]
         return Image(labels.reshape(grid.shape), grid)
@@ -98,14 +116,17 @@ def _claim(soft: Image, transform: Diffeomorphism) -> _Claim:
     return _Claim(np.ravel_multi_index(tuple((np.argwhere(claimed) + low).T), grid.shape), probabilities[claimed])
 
 
-def _balanced_winners(claims: Sequence[_Claim]) -> tuple[np.ndarray, np.ndarray]:
-    """Each claimed voxel, and which claim gets it. Claims are given handicaps until each wins its expected share."""
+def _balanced_winners(claims: Sequence[_Claim], volumes: Sequence[float]) -> tuple[np.ndarray, np.ndarray]:
+    """Each claimed voxel, and which claim gets it.
+
+    Claims are given handicaps until they win their `volumes`, in voxels. The last has none, and takes what is left.
+    """
     voxels, probabilities = map(np.concatenate, zip(*claims, strict=True))
     owners = np.repeat(np.arange(len(claims)), [len(claim.voxels) for claim in claims])
     order = np.argsort(voxels, kind="stable")
     voxels, probabilities, owners = voxels[order], probabilities[order], owners[order]
     distinct, starts, rivals = np.unique(voxels, return_index=True, return_counts=True)
-    expected = np.bincount(owners, probabilities, len(claims))
+    expected = np.append(volumes, max(len(distinct) - sum(volumes), 0))
     at_stake = np.bincount(owners, np.repeat(rivals > 1, rivals), len(claims)) + 1
     handicaps = np.zeros(len(claims))
     for step in _STEPS:

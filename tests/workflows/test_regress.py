@@ -266,6 +266,20 @@ def test_a_released_atlas_gives_a_subject_s_anatomy_at_its_value(tmp_path):
     assert np.count_nonzero(labels) == pytest.approx(np.count_nonzero(own), rel=0.03)
 
 
+def test_coarse_labels_keep_their_volume(tmp_path):
+    """All share a grid and a centre, so that their errors of resampling would not cancel."""
+    shape, scales = (26, 30), [0.8, 0.95, 1.1, 1.25]
+    for n, scale in enumerate(scales):
+        for folder in "images", "labels":
+            image = brain(shape, centred(shape, 1.6), lambda points, scale=scale: points / scale, folder == "labels")
+            save(tmp_path / folder / f"s{n}.nii.gz", image)
+    atlas = imatlas.build(tmp_path / "images", tmp_path / "atlas", labels=tmp_path / "labels", linear_only=True)
+    result = imatlas.regress(atlas, tmp_path / "out", **ages_table(tmp_path, scales), at=scales, bandwidth=0.01)
+    for n, scale in enumerate(scales):
+        own = np.count_nonzero(voxels(tmp_path / "labels" / f"s{n}.nii.gz")) * 1.6**2
+        assert areas_in(result, str(scale)).sum() == pytest.approx(own, rel=0.025)
+
+
 def test_volumes_with_no_trend_give_the_template(atlas, tmp_path):
     result = imatlas.regress(atlas, tmp_path / "out", **ages_table(tmp_path, [1, 2, 3, 4, 5]), at=3, bandwidth=99)
     template, image = nib.load(atlas / "template.nii.gz"), nib.load(result.folder / "at-3" / "image.nii.gz")
