@@ -81,7 +81,7 @@ def check_count(name: str, value: int | None, *, or_zero: bool = False) -> None:
 
 @dataclass(frozen=True)
 class Tuning:
-    """How two subjects are matched."""
+    """How two subjects are matched. Labels drive the match only if they have a `label_weight`."""
 
     preset: Preset = "default"
     metric: Metric = "auto"
@@ -94,6 +94,7 @@ class Tuning:
     linear_only: bool = False
     refine: int = 0
     energy: int = LATEST_ENERGY
+    label_weight: float | None = None
 
     def __post_init__(self) -> None:
         check_choice("preset", self.preset, Preset)
@@ -105,6 +106,9 @@ class Tuning:
         check_count("energy", self.energy)
         if self.refine and self.linear_only:
             raise InputError("--refine adds deformations, and --linear-only allows none. Leave one of them out.")
+        check_positive("label_weight", self.label_weight)
+        if self.label_weight and self.linear_only:
+            raise InputError("Labels drive the deformation, and --linear-only allows none. Leave one of them out.")
         for weight in self.channel_weights:
             check_positive("a channel weight", weight, or_zero=True)
         check_positive("the sum of the channel weights", sum(self.channel_weights))

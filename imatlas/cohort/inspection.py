@@ -14,6 +14,7 @@ from ..io.shapes import read_shape_in
 from ..io.subject import check_comparable, read_subject
 from ..kernels.threads import together
 from ..progress import counting
+from ..registration.label_term import label_ids
 from .digests import shape_bytes, shortened
 from .images import Subject
 
@@ -31,6 +32,7 @@ class Inspection:
     grid: Grid
     digest: str
     unlabelled_digest: str
+    label_ids: tuple[int, ...] = ()
 
 
 def inspect_cohort(subjects: Sequence[Subject], *, aligned: bool) -> dict[str, Inspection]:
@@ -54,12 +56,14 @@ def inspect_subject(subject: Subject) -> Inspection:
     for image in [*images.channels, images.mask]:
         _add_image(unlabelled, image)
     whole = unlabelled.copy()
-    _add_image(whole, _checked_labels(subject, images.grid))
+    labels = _checked_labels(subject, images.grid)
+    _add_image(whole, labels)
     _add_image(unlabelled, None)
     if curves := subject_curves(subject, images.grid):
         whole.update(shape_bytes(curves))
         unlabelled.update(shape_bytes(curves))
-    return Inspection(images.name, images.grid, shortened(whole), shortened(unlabelled))
+    ids = tuple(label_ids(labels and labels.values))
+    return Inspection(images.name, images.grid, shortened(whole), shortened(unlabelled), ids)
 
 
 def inspect_outsider(image: ImageSource, cohort: Iterable[Inspection], *, aligned: bool) -> Inspection:
@@ -96,6 +100,10 @@ def _checked_labels(subject: Subject, grid: Grid) -> Image | None:
         raise InputError(
             f"{name}: no label lies inside the scan of subject {subject.id}. Give labels in that scan's world space."
         )
+    warn_if_not_labels(labels, name)
+    return labels
+
+
+def warn_if_not_labels(labels: Image, name: str) -> None:
     if not looks_like_labels(labels) and len(np.unique(labels.values)) > _MANY_LABELS:
         warn(f"{name} looks like an image, not a label map: few of its voxels equal their neighbours.")
-    return labels

@@ -60,6 +60,10 @@ class Matching(Command):
         Sequence[float] | None, Help("Once for each channel, the main image first.", "--channel-weight")
     ] = None
     curve_weight: Annotated[float, Help("How much curves and landmarks count beside the images.")] = Tuning.curve_weight
+    label_weight: Annotated[
+        float | None,
+        Help("How much label maps count beside the images.  [default: 1 in register; in build 0, so they only follow]"),
+    ] = None
     n4: Annotated[bool, Help("Correct the bias field first.")] = Tuning.n4
     match_histograms: Annotated[bool, Help("Match the intensity histograms first.")] = Tuning.match_histograms
     strict: Strict = False
@@ -82,7 +86,15 @@ class Matching(Command):
             curve_weight=self.curve_weight,
             linear_only=bool(self.linear_only),
             refine=self.refine,
+            label_weight=self.weight_of_labels() or None,
         )
+
+    def weight_of_labels(self) -> float | None:
+        return self.label_weight
+
+    def check(self) -> None:
+        super().check()
+        check_positive("label_weight", self.label_weight, or_zero=True)
 
 
 @declared
@@ -116,6 +128,11 @@ class Register(Matching):
     moving_curves: Annotated[ShapeInput | None, Help("Their partners in the moving image.")] = None
     fixed_landmarks: Annotated[ShapeInput | None, Help("Points in the fixed image, paired by label or order.")] = None
     moving_landmarks: Annotated[ShapeInput | None, Help("Their partners in the moving image.")] = None
+    fixed_labels: Annotated[ImageInput | None, Help("A label map of the fixed image, matched together with it.")] = None
+    moving_labels: Annotated[ImageInput | None, Help("The moving image's, with the same numbers.")] = None
+
+    def weight_of_labels(self) -> float | None:
+        return 1.0 if self.label_weight is None and self.fixed_labels is not None else self.label_weight
 
     def check(self) -> None:
         super().check()
@@ -123,6 +140,9 @@ class Register(Matching):
         fixed, moving = (1 + len(as_list(channels)) for channels in (self.fixed_channels, self.moving_channels))
         if fixed != moving:
             raise InputError(f"There are {fixed} fixed and {moving} moving channels. Give them in pairs.")
+        missing = self.fixed_labels is None, self.moving_labels is None
+        if any(missing) and (self.label_weight or not all(missing)):
+            raise InputError("Labels drive a match in pairs. Give both --fixed-labels and --moving-labels.")
 
 
 @declared

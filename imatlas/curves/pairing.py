@@ -1,5 +1,7 @@
 """Decide what of two shapes is to be matched with what."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ..errors import InputError, warn
@@ -65,12 +67,16 @@ def _common_labels(first: Curves, second: Curves, names: tuple[str, str]) -> tup
             "Name like curves alike, or remove the labels."
         )
     for name, own in zip(names, (first, second), strict=True):
-        if extra := sorted(set(own.names) - common):
-            warn(
-                f"Only {name} has {', '.join(extra[:4])}{' and more' * (len(extra) > 4)} ({len(extra)} in "
-                "all), so these do not drive the match."
-            )
+        warn_of_unpaired(name, sorted(set(own.names) - common))
     return first.only(common), second.only(common)
+
+
+def warn_of_unpaired(name: str, labels: Sequence[str], kind: str = "") -> None:
+    if labels:
+        warn(
+            f"Only {name} has {kind}{', '.join(labels[:4])}{' and more' * (len(labels) > 4)} ({len(labels)} in "
+            "all), so these do not drive the match."
+        )
 
 
 def _in_label_order(shape: Shape) -> Shape:

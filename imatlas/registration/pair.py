@@ -16,6 +16,7 @@ from .agreement import Agreement
 from .contrast import AlikeTerm, UnlikeTerm
 from .domain import Domain
 from .intensity import ImageTerm
+from .label_term import label_term
 from .levels import Levels
 from .overlay import Overlay
 from .presets import recipe_for
@@ -111,9 +112,7 @@ def _spread(scan: Scan) -> np.ndarray:
 
 def image_term(fixed: Scan, moving: Scan, alignment: Alignment, tuning: Tuning, outer: Sequence[Field] = ()) -> Term:
     """Of the scans as they are half-way along the `outer` velocities, which share a grid."""
-    term = _plain_term(fixed, moving, alignment, tuning)
-    if outer:
-        term = term.half_way(chained_exp(outer, -0.5), chained_exp(outer, 0.5))
+    term = _half_way(_plain_term(fixed, moving, alignment, tuning), outer)
     if tuning.metric != "auto":
         return term
     return AlikeTerm(term, recipe_for(tuning).pull) if alignment.relation.contrast == "same" else UnlikeTerm(term)
@@ -148,9 +147,15 @@ def deform(
         start = Field.zero(box.scaled(4))
     terms = [image_term(fixed, moving, alignment, tuning, outer)]
     terms += [reduce(ShapeTerm.half_way, outer, term) for term in _shape_terms(shapes, alignment.affine, box, tuning)]
+    if tuning.label_weight and (labels := label_term(fixed, moving, alignment.affine, tuning.label_weight)):
+        terms.append(_half_way(labels, outer))
     if direction is not None:
         direction = np.linalg.solve(alignment.affine[:3, :3], direction)
     return domain.finished(solve(terms, box, levels, tuning.stiffness, start, direction, domain.warp_grid)[0])
+
+
+def _half_way(term: ImageTerm, outer: Sequence[Field]) -> ImageTerm:
+    return term.half_way(chained_exp(outer, -0.5), chained_exp(outer, 0.5)) if outer else term
 
 
 def _plain_term(fixed: Scan, moving: Scan, alignment: Alignment, tuning: Tuning) -> ImageTerm:

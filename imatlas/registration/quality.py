@@ -9,6 +9,7 @@ from ..diffeo.transform import Diffeomorphism
 from ..geometry import Grid, Image
 from ..kernels.sampling import sample_linear
 from .contrast import Palette
+from .label_term import label_dice
 from .relation import Relation
 from .scan import Scan
 
@@ -36,6 +37,7 @@ class Quality:
     agreement: float | None = None
     curve_distance_mm: float | None = None
     landmark_distance_mm: float | None = None
+    driving_label_dice: float | None = None
 
     @classmethod
     def of_deformation(cls, transform: Diffeomorphism, points: np.ndarray) -> "Quality":
@@ -75,6 +77,7 @@ def quality(
         inverse_error_voxels=float(round_trip.mean()),
         worst_inverse_error_voxels=float(round_trip.max()),
         agreement=agreement,
+        driving_label_dice=label_dice(fixed, moving, transform.forward),
     )
 
 

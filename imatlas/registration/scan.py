@@ -28,6 +28,7 @@ class Scan:
 
     `weight` is 1 where the intensities are known and 0 where they are not: outside the mask, or past
     an edge that cuts through anatomy. None means known everywhere. `ranges` undoes the scaling.
+    It has `labels`, on the same grid, only if they are to drive its match.
     """
 
     channels: tuple[np.ndarray, ...]
@@ -35,6 +36,10 @@ class Scan:
     grid: Grid
     ranges: tuple[tuple[float, float], ...]
     curves: Curves | None = None
+    labels: np.ndarray | None = None
+
+    def with_labels(self, labels: Image) -> "Scan":
+        return replace(self, labels=np.ascontiguousarray(labels.standard().on(self.grid, "nearest").values))
 
     def image(self, channel: int = 0) -> Image:
         return Image(self.channels[channel], self.grid)

@@ -61,11 +61,13 @@ def pair_report(
 
 
 def quality_facts(quality: Quality) -> dict[str, object]:
+    dice = quality.driving_label_dice
     return {
         "Correlation": quality.correlation,
         "Jacobian": f"{quality.min_jacobian:.2g} to {quality.max_jacobian:.3g}",
         "SD of log J": quality.sd_log_jacobian,
         "RMS displacement": f"{quality.rms_displacement_mm:.3g} mm",
+        **({} if dice is None else {"Dice of the labels, which drove the match": dice}),
     }
 
 

@@ -12,7 +12,7 @@ from ..io.images import label_dtype, write_image
 from .atlas_folder import LABELS, PROBABILITIES
 
 
-class _Votes:
+class Votes:
     """One label's count of subjects, over only the box that it has been seen in."""
 
     def __init__(self, box: tuple[slice, ...]) -> None:
@@ -27,18 +27,24 @@ class _Votes:
         self.counts[within] += votes
 
 
+def add_votes(votes: dict[int, Votes], labels: np.ndarray) -> list[int]:
+    """Count one subject, and return its labels."""
+    ids = np.unique(labels)
+    ranks = np.searchsorted(ids, labels) + 1
+    for id, box in zip(ids.tolist(), find_objects(ranks), strict=True):
+        if id:
+            votes.setdefault(id, Votes(box)).add(box, labels[box] == id)
+    return [id for id in ids.tolist() if id]
+
+
 def write_label_atlas(folder: Path, maps: Iterable[np.ndarray], grid: Grid) -> None:
     """`maps` are on the template's grid. A tie goes to the lowest label, and never to the background."""
-    votes: dict[int, _Votes] = {}
+    votes: dict[int, Votes] = {}
     background, subjects = np.zeros(grid.shape, np.uint32), 0
     for labels in maps:
         subjects += 1
         background += labels == 0
-        ids = np.unique(labels)
-        ranks = np.searchsorted(ids, labels) + 1
-        for id, box in zip(ids.tolist(), find_objects(ranks), strict=True):
-            if id:
-                votes.setdefault(id, _Votes(box)).add(box, labels[box] == id)
+        add_votes(votes, labels)
     majority: np.ndarray = np.zeros(grid.shape, label_dtype(min(votes, default=0), max(votes, default=0)))
     leading = np.maximum(background, 1) - 1
     remove(folder / PROBABILITIES)

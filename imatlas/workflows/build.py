@@ -8,6 +8,7 @@ from ..atlas.claims import outdated_ids
 from ..atlas.images.builder import ImageBuilder
 from ..atlas.images.claim import as_started
 from ..atlas.images.concerns import Concerns
+from ..atlas.images.labels import check_driving_labels
 from ..atlas.images.reference import resolved_reference
 from ..atlas.images.space import check_resolution, check_symmetry
 from ..atlas.images.work import ImageWork, Job
@@ -40,7 +41,7 @@ def build(command: Build) -> Atlas:
     `images` is a list of images, a folder of them, a table or a BIDS data set. `labels` and `masks` are folders of
     files named like the images. `reference` starts the first round: a subject's id, an image, or "medoid".
     A BIDS data set gives one `bids_suffix` image for each person, or for each of `participant_labels`.
-    `label_names` is a file of the labels' names, which the atlas keeps.
+    `label_names` is a file of the labels' names, which the atlas keeps. With a `label_weight` they drive the match.
     `scheduler` is a dask address, scheduler file or Client; `threads` is then for each of its tasks.
     The template takes the pose of the image `align_to`, and the folder `standard` gets the full transform to that.
     `refine` composes that many further velocities onto each subject's first, which `pga` still works on.
@@ -56,6 +57,8 @@ def build(command: Build) -> Atlas:
         names = _label_names(command, subjects)
         tuning = as_started(given, command.tuning(channels=len(subjects[0].channels) if subjects else 1))
         inspections = inspect_cohort(subjects, aligned=command.linear == "none")
+        if tuning.label_weight:
+            check_driving_labels(inspections)
 
         reference = resolved_reference(command.reference, subjects)
         job = Job(ImageWork(folder / WORK), tuning, _averaging(command, reference, inspections))

@@ -8,14 +8,16 @@ from typing import Any
 
 import numpy as np
 
+from ..cohort.inspection import warn_if_not_labels
 from ..commands import Register
 from ..curves.gaps import gaps_by_label, mean_gap
-from ..curves.pairing import paired
+from ..curves.pairing import paired, warn_of_unpaired
 from ..diffeo.transform import Diffeomorphism
 from ..errors import InputError
 from ..geometry import Grid, Image
 from ..io.files import check_output_folder
 from ..io.fsl import FslFrame
+from ..io.images import read_labels, source_name
 from ..io.shapes import read_shape_in, shape_name
 from ..io.subject import SubjectImages, check_comparable, read_subject
 from ..kernels.threads import together
@@ -23,9 +25,10 @@ from ..objects.sources import InMemory
 from ..objects.transform import Transform, transform_of
 from ..options import Axis, ShapeMetric, Side, Tuning, as_list
 from ..registration.attempts import Problem
+from ..registration.label_term import label_ids
 from ..registration.pair import PairedShapes, warped
 from ..registration.quality import Quality, quality
-from ..registration.scan import prepare
+from ..registration.scan import Scan, prepare
 from ..registration.verdict import Verdict, mask_doubts
 from ..report.pair import before_and_after, pair_report
 from ..store.initial import checked_start, read_initial
@@ -43,6 +46,7 @@ def register(command: Register) -> Transform:
     Images are paths, or nibabel or SimpleITK images. `fixed_channels` and `moving_channels` are further
     images of the same two subjects, paired in order; `channel_weights` starts with the main images'.
     Curves or meshes, and paired landmarks, join the images in one energy, with the weight `curve_weight`.
+    So do `fixed_labels` and `moving_labels`, with `label_weight`.
     `initial` is where the linear stage starts: a transform, ours or another tool's, or the fixed and moving landmarks.
     `refine` composes that many further velocities onto the first.
     `deform_axis` keeps the deformation to one axis of the world (x, y, z) or of the moving voxels (i, j, k).
@@ -109,6 +113,8 @@ def _read(command: Register, tuning: Tuning) -> _Inputs:
         *_paired_shapes((command.fixed_landmarks, command.moving_landmarks), "landmark", sides),
     ]
     scans = together([partial(prepare, side.channels, side.mask, n4=tuning.n4) for side in sides])
+    if tuning.label_weight:
+        scans = _labelled(scans, [command.fixed_labels, command.moving_labels])
     return _Inputs(
         problem=Problem(scans[0], scans[1], tuning, None, shapes, start, direction),
         fixed=Space.of_image(command.fixed, fixed.channels[0]),
@@ -145,6 +151,23 @@ def _paired_shapes(sources: tuple[Any, Any], metric: ShapeMetric, sides: Sequenc
         raise InputError("Curves and landmarks come in pairs. Give both the fixed and the moving file.")
     first, second = (read_shape_in(source, side.grid, metric) for source, side in zip(sources, sides, strict=True))
     return [paired(first, second, (shape_name(sources[0]), shape_name(sources[1])), metric)]
+
+
+def _labelled(scans: Sequence[Scan], sources: Sequence[Any]) -> list[Scan]:
+    names, labelled, ids = [source_name(source) for source in sources], [], []
+    for scan, source, name in zip(scans, sources, names, strict=True):
+        labels = read_labels(source)
+        warn_if_not_labels(labels, name)
+        labelled.append(scan.with_labels(labels))
+        ids.append(label_ids(labelled[-1].labels))
+        if not ids[-1]:
+            raise InputError(f"{name}: no label lies inside its scan. Give labels in that scan's world space.")
+    common = ids[0] & ids[1]
+    if not common:
+        raise InputError(f"{names[0]} and {names[1]} share no label. Give like structures the same number.")
+    for name, own in zip(names, ids, strict=True):
+        warn_of_unpaired(name, [str(id) for id in sorted(own - common)], "label ")
+    return labelled
 
 
 def _with_distances(figures: Quality, transform: Diffeomorphism, shapes: PairedShapes) -> Quality:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...cohort.images import Subject
 from ...cohort.inspection import Inspection
-from ...errors import InputError
+from ...errors import InputError, warn_of_result
 from ...geometry import Grid
 from ...io.images import ImageSource, read_labels
 from ...jobs.runner import BySubject
@@ -106,6 +106,8 @@ class ImageBuilder:
 
     def _with_labels(self, atlas: ImageAtlas) -> ImageAtlasRecord:
         """They go through the stored transforms, which stay as they are."""
+        if self.runner.job.tuning.label_weight:
+            warn_of_result("Labels that are added to a finished atlas do not drive it. For that, use a new folder.")
         labelled = [subject for subject in self.runner.subjects if subject.labels is not None]
         with counting("Adding labels to the finished atlas", len(labelled)) as count:
 
@@ -132,7 +134,10 @@ class ImageBuilder:
             return places[id] and self.workspace.pose(0, id).path
 
         self.runner.each("Reading the finished atlas", _seed, self.workspace.seeded, places, also_writes=pose)
-        return Template(atlas.scan(), atlas.record.mirror, atlas.record.rounds)
+        scan = atlas.scan()
+        if self.runner.job.tuning.label_weight and (labels := atlas.labels()):
+            scan = scan.with_labels(labels)
+        return Template(scan, atlas.record.mirror, atlas.record.rounds)
 
 
 def _seed(job: Job, subject: Subject, out: Mark, transform: Path | None) -> None:

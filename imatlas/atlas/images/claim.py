@@ -99,14 +99,17 @@ def is_first_command(before: Sequence[Member], now: Mapping[str, Inspection]) ->
 
 def prepare_to_build(folder: Path, state: AtlasState, now: Mapping[str, Inspection], work: ImageWork) -> None:
     if state.building is not None:
-        _resume(folder, state.building, now, work)
+        labels_drive = isinstance(state.options, ImageOptions) and bool(state.options.tuning.label_weight)
+        _resume(folder, state.building, now, work, labels_drive)
     elif state.built:
         check_members(folder, state.built.subjects, now)
         log.info(f"Adding {len(now) - len(state.built.subjects)} subjects to the finished atlas.")
         work.clear()
 
 
-def _resume(folder: Path, before: Sequence[Member], now: Mapping[str, Inspection], work: ImageWork) -> None:
+def _resume(
+    folder: Path, before: Sequence[Member], now: Mapping[str, Inspection], work: ImageWork, labels_drive: bool
+) -> None:
     failed = {member.id for member in before if work.failure(member.id).exists()}
     check_members(folder, before, now, excused=failed)
     if new := now.keys() - {member.id for member in before}:
@@ -115,7 +118,7 @@ def _resume(folder: Path, before: Sequence[Member], now: Mapping[str, Inspection
         )
     log.info("Resuming.")
     changed = [member for member in before if member.id not in now or not _is_unchanged(member, now[member.id])]
-    if replaced := {m.id for m in changed if m.id not in now or not gains_labels(m, now[m.id])}:
+    if replaced := {m.id for m in changed if labels_drive or m.id not in now or not gains_labels(m, now[m.id])}:
         work.forget(replaced)
     elif changed:
         work.discard(FINAL)  # only the last step reads labels

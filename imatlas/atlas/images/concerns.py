@@ -20,6 +20,10 @@ _OTHER_COVERAGE = (
     "These scans show much more or less anatomy than the template, as when stripped brains and whole heads are "
     "mixed: {}. Only what they share with it was matched and averaged."
 )
+_DRIVEN = (
+    "Labels drove this atlas's matches. Their overlap, in driving_label_dice and probabilities/, is therefore no "
+    "measure of its accuracy, and understates how much they vary."
+)
 
 
 @dataclass(frozen=True)
@@ -39,6 +43,8 @@ class Concerns:
             _OTHER_COVERAGE: summary.other_coverage,
         }
         notes = [words.format(", ".join(ids)) for words, ids in unusual.items() if ids]
+        if record.options.tuning.label_weight:
+            notes.append(_DRIVEN)
         return cls([*_of_subjects(atlas), *of_standard, *_divergence(record.rounds)], notes)
 
 

@@ -86,7 +86,9 @@ def finish(
         write_label_atlas(folder, (file.labels() for file in labelled), grid)
 
     outcomes = _outcomes(runner, files, cohort, turns)
-    write_table(folder / SUBJECT_TABLE, [outcome.row() for outcome in outcomes])
+    rows = [outcome.row() for outcome in outcomes]
+    columns = dict.fromkeys(max(rows, key=len), "n/a")  # a subject without labels has no Dice
+    write_table(folder / SUBJECT_TABLE, [columns | row for row in rows])
     return ImageAtlasRecord(
         options=ImageOptions(job.tuning, job.averaging),
         subjects=members,

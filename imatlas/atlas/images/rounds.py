@@ -15,6 +15,7 @@ from ...store.atlas_record import ImageRound
 from . import steps
 from .averaging import average
 from .centring import find_centre
+from .labels import voted_labels
 from .plan import Plan, Round, stage_in_words
 from .reference import first_template
 from .state import Template
@@ -77,6 +78,10 @@ def _mean_scan(runner: ImageRunner, number: int, poses: list[PoseFile], box: Gri
     if curves := [found for pose in poses if (found := pose.curves())]:
         mean = mean_curves(curves, box.voxel_size)
         scan = replace(scan, curves=mean if mean.labels else None)
+    if runner.job.tuning.label_weight:
+        maps = ((id, pose.labels()) for id, pose in zip(runner.ids, poses, strict=True))
+        voters = ((labels, work.stack(number, id).known()) for id, labels in maps if labels is not None)
+        scan = replace(scan, labels=voted_labels(voters, box))
     return scan
 
 

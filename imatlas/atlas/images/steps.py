@@ -11,6 +11,7 @@ from ...curves.pairing import paired
 from ...diffeo.mean import LOG_OF_PRODUCT
 from ...diffeo.transform import Mapping
 from ...geometry import Field, Grid, Image, move_points
+from ...io.images import read_labels
 from ...io.subject import read_subject
 from ...kernels.filters import sharpened, smooth
 from ...registration.domain import Domain, pair_domain
@@ -33,6 +34,8 @@ _MOST_SIZE_RATIO = 1.3  # beyond it, two scans rather show different parts
 def prepare_subject(job: Job, subject: Subject, out: SubjectFile) -> None:
     images = read_subject(subject.channels, subject.mask)
     scan = prepare(images.channels, images.mask, n4=job.tuning.n4)
+    if job.tuning.label_weight and subject.labels is not None:
+        scan = scan.with_labels(read_labels(subject.labels))
     out.write_subject(replace(scan, curves=subject_curves(subject, images.grid)), _traits(scan))
 
 
@@ -157,7 +160,8 @@ def resample(job: Job, subject: Subject, out: PoseFile, number: int, cubic: bool
         stripped = template.scan()
         stack[-1] *= Image(outline_weight(stripped), stripped.grid.moved(to_centre)).on(box).values
     job.workspace.stack(number, subject.id).write(stack)
-    out.write(pose, curves=scan.curves and scan.curves.at(_in_template(scan.curves.points, pose)))
+    curves = scan.curves and scan.curves.at(_in_template(scan.curves.points, pose))
+    out.write(pose, curves=curves, labels=_labels_in_box(scan, pose, box))
 
 
 def _seen_part(box: Grid, scan: Scan, affine: np.ndarray) -> Grid:
@@ -177,6 +181,12 @@ def _recentred(job: Job, pose: Pose, centre: Pose) -> Pose:
 def _in_template(points: np.ndarray, pose: Pose) -> np.ndarray:
     aligned = move_points(np.linalg.inv(pose.affine), points)
     return aligned + pose.warp(time=-1).at(aligned)
+
+
+def _labels_in_box(scan: Scan, pose: Pose, box: Grid) -> np.ndarray | None:
+    if scan.labels is None:
+        return None
+    return Mapping.forward(pose.affine, pose.warp()).pull(Image(scan.labels, scan.grid), box, "nearest").values
 
 
 def _stack(scan: Scan, pose: Pose, box: Grid, cubic: bool) -> np.ndarray:

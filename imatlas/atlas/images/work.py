@@ -27,12 +27,13 @@ class ScanFile(HoldsShape):
         self._write_scan(scan)
 
     def scan(self) -> Scan:
-        saved = self._read("channels", "weight", "grid", "ranges")
+        saved = self._read("channels", "weight", "grid", "ranges", "labels")
         ranges = tuple(map(tuple, saved["ranges"]))
-        return Scan(tuple(saved["channels"]), saved.get("weight"), unpack(saved["grid"]), ranges, self.curves())
+        grid = unpack(saved["grid"])
+        return Scan(tuple(saved["channels"]), saved.get("weight"), grid, ranges, self.curves(), saved.get("labels"))
 
     def _write_scan(self, scan: Scan, **more: Any) -> None:
-        more |= shape_arrays(scan.curves)
+        more |= shape_arrays(scan.curves) | {"labels": scan.labels}
         self._write(
             channels=np.stack(scan.channels), weight=scan.weight, grid=pack(scan.grid), ranges=scan.ranges, **more
         )
@@ -70,9 +71,19 @@ class TemplateFile(ScanFile):
 
 
 class PoseFile(HoldsShape):
-    def write(self, pose: Pose, *, realigned: bool | None = None, curves: Curves | None = None) -> None:
-        """`realigned` says whether the affine is new. `curves` are the subject's, in template space."""
-        self._write_pose(pose, realigned=realigned, **shape_arrays(curves))
+    def write(
+        self,
+        pose: Pose,
+        *,
+        realigned: bool | None = None,
+        curves: Curves | None = None,
+        labels: np.ndarray | None = None,
+    ) -> None:
+        """`realigned` says whether the affine is new. `curves` and `labels` are the subject's, in template space."""
+        self._write_pose(pose, realigned=realigned, labels=labels, **shape_arrays(curves))
+
+    def labels(self) -> np.ndarray | None:
+        return self._read("labels").get("labels")
 
     def pose(self) -> Pose:
         saved, fields = self._read(), list[Field]()
@@ -125,6 +136,9 @@ class StackFile(WorkFile):
         with atomically(self.path) as temporary, temporary.open("wb") as file:
             np.lib.format.write_array_header_1_0(file, np.lib.format.header_data_from_array_1_0(stack))
             file.write(stack.data)
+
+    def known(self) -> np.ndarray:
+        return np.asarray(np.load(self.path, mmap_mode="r")[-1] > 0.5)
 
 
 class DistanceFile(WorkFile):
