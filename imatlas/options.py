@@ -150,11 +150,13 @@ class CurveTuning:
     stiffness: float = 1.0
     deformation_width: float | None = None
     match_width: float | None = None
+    energy: int = LATEST_ENERGY
 
     def __post_init__(self) -> None:
         check_choice("model", self.model, CurveModel)
         check_choice("metric", self.metric, ShapeMetric)
         check_choice("kernel", self.kernel, Kernel)
         check_choice("linear", self.linear, Linear)
+        check_count("energy", self.energy)
         for name in "stiffness", "deformation_width", "match_width":
             check_positive(name, getattr(self, name))

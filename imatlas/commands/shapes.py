@@ -36,7 +36,9 @@ class ShapeMatching(Command):
     kernel: Annotated[Kernel, Help("The kernel that compares shapes.")] = CurveTuning.kernel
     linear: LinearStage = CurveTuning.linear
     stiffness: Stiffness = CurveTuning.stiffness
-    deformation_width: Annotated[float | None, Help("λ_V in mm.  [default: 0.3 of the shape's RMS radius]")] = None
+    deformation_width: Annotated[float | None, Help("λ_V in mm.  [default: 0.2 to 0.6 of the shape's RMS radius]")] = (
+        None
+    )
     match_width: Annotated[float | None, Help("The final λ_W in mm.  [default: 0.1 of that radius]")] = None
 
     def tuning(self, model: CurveModel) -> CurveTuning:

@@ -13,19 +13,34 @@ from ..diffeo.group import exp
 from ..diffeo.transform import Diffeomorphism
 from ..diffeo.unfold import unfold_both
 from ..errors import InputError
-from ..geometry import Field, Grid, Shape, move_points
+from ..geometry import Curves, Field, Grid, Shape, move_points
 from ..geometry.grid import affine_of
 from ..geometry.shape import centre_and_radius
-from ..options import CurveTuning
+from ..options import FIRST_ENERGY, CurveTuning
 from ..registration.domain import Domain
 from ..registration.presets import SHAPE_LEVELS, SHAPE_WEIGHT, VOXELS_PER_DEFORMATION_WIDTH
 from ..registration.shape_term import ShapeTerm
 from ..registration.solver import solve
 from .alignment import align_shapes
 
-# As shares of a shape's RMS radius: 15 mm and 5 mm for a human hemisphere.
-_DEFORMATION_WIDTH, _MATCH_WIDTH = 0.3, 0.1
+_MATCH_WIDTH = 0.1  # of a shape's RMS radius: 5 mm for a human hemisphere
+_LEAST_SCATTERED = 3  # open curves
 USUAL_VOXELS, _MOST_VOXELS = 2**20, 2**24  # of the box that shapes are matched in
+
+
+@dataclass(frozen=True)
+class _Prior:
+    """The default λ_V as a share of the RMS radius. For momenta, each stage's stiffness, and their spacing in λ_V."""
+
+    width: float = 0.3
+    stiffness: tuple[float, ...] = (1, 1, 1)
+    spacing: float = 0.5
+
+
+_USUAL, _OF_LANDMARKS = _Prior(), _Prior(width=0.6)
+# A wide Gaussian can part neighbouring curves only by large opposed momenta, which throw far off what lies
+# between. And the early stages see only each curve's centre, which depends on how far it was traced.
+_OF_SCATTERED_MOMENTA = _Prior(width=0.2, stiffness=(10, 4, 1.5), spacing=0.75)
 
 
 @dataclass(frozen=True)
@@ -51,8 +66,9 @@ class ShapePair:
 
     def momenta(self, controls: np.ndarray | None = None) -> Momenta:
         width, measure = deformation_width(self.tuning), measure_of(self.tuning)
-        controls = control_points(self.fixed, width) if controls is None else controls
-        return fit_momenta(self.fixed, self.moving, measure, controls, width, self.tuning.stiffness)
+        controls = controls_on(self.fixed, self.tuning) if controls is None else controls
+        stiffness = [self.tuning.stiffness * factor for factor in _prior(self.fixed, self.tuning).stiffness]
+        return fit_momenta(self.fixed, self.moving, measure, controls, width, stiffness)
 
     def velocity(self, domain: Domain) -> Field:
         term = ShapeTerm(self.fixed, self.moving, measure_of(self.tuning), SHAPE_WEIGHT)
@@ -64,10 +80,23 @@ def with_widths(tuning: CurveTuning, shapes: Sequence[Shape]) -> CurveTuning:
     radius = centre_and_radius(shapes[:1])[1] or centre_and_radius(shapes)[1] or 1.0
     return replace(
         tuning,
-        deformation_width=tuning.deformation_width
-        or _DEFORMATION_WIDTH * radius * (2 if tuning.metric == "landmark" else 1),
+        deformation_width=tuning.deformation_width or _prior(shapes[0], tuning).width * radius,
         match_width=tuning.match_width or _MATCH_WIDTH * radius,
     )
+
+
+def controls_on(shape: Shape, tuning: CurveTuning) -> np.ndarray:
+    """The points that carry momenta."""
+    return control_points(shape, _prior(shape, tuning).spacing * deformation_width(tuning))
+
+
+def _prior(shape: Shape, tuning: CurveTuning) -> _Prior:
+    if tuning.metric == "landmark":
+        return _OF_LANDMARKS
+    if tuning.model != "momenta" or tuning.energy == FIRST_ENERGY or not isinstance(shape, Curves):
+        return _USUAL
+    open_curves = sum(not np.array_equal(points[0], points[-1]) for _, points in shape.pieces())
+    return _OF_SCATTERED_MOMENTA if open_curves >= _LEAST_SCATTERED else _USUAL
 
 
 def deformation_width(tuning: CurveTuning) -> float:

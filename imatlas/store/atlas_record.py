@@ -235,9 +235,11 @@ def _migrated(content: dict[str, Any], path: Path) -> dict[str, Any]:
     options = content.get("options")
     if not isinstance(options, dict):
         raise damaged(path, "Expected `object` - at `$.options`")
-    tuning = options.get("tuning")
+    tuning = options.get("curves", options.get("tuning"))
     if isinstance(tuning, dict):
-        if not tuning.keys() & {"linear_only", "refine", "energy"}:
+        if "curves" in options:
+            tuning.setdefault("energy", FIRST_ENERGY)
+        elif not tuning.keys() & {"linear_only", "refine", "energy"}:
             tuning |= {"linear_only": False, "refine": 0, "energy": FIRST_ENERGY}
         if isinstance(tuning.get("energy"), int) and tuning["energy"] > LATEST_ENERGY:
             raise InputError(f"{path}: its energy, {tuning['energy']}, is newer than this imatlas. Upgrade imatlas.")

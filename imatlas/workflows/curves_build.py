@@ -6,7 +6,7 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from ..atlas.claims import outdated_ids
+from ..atlas.claims import earlier_state, outdated_ids
 from ..atlas.shapes.builder import ShapeBuilder
 from ..atlas.shapes.rounds import typical
 from ..atlas.shapes.work import Job, ShapeWork
@@ -41,9 +41,10 @@ def curves_build(command: CurvesBuild) -> Atlas:
     `build`, and the other options as in `curves_match`. With three subjects or more it ends by running `pga`.
     Called again with the same arguments, it resumes; with others, it replaces the atlas.
     """
-    tuning, given = command.tuning(command.model), Path(command.output)
+    given = Path(command.output)
     folder = given.absolute()
     check_output_folder(given, RECORD)
+    tuning = _as_started(given, command.tuning(command.model))
     with machines(command.scheduler, command.jobs, command.threads) as available:
         cohort = read_shape_cohort(as_list(command.curves), command.metric, outdated_ids(given, ShapeOptions))
         members = [Member(id, cohort.names[id], shape_digest(shape)) for id, shape in cohort.shapes.items()]
@@ -66,6 +67,14 @@ def curves_build(command: CurvesBuild) -> Atlas:
     if len(members) >= 3 and differ:
         return atlas_of(stored, given, bias=pga(folder).summary["bias"])
     return atlas_of(stored, given)
+
+
+def _as_started(folder: Path, asked: CurveTuning) -> CurveTuning:
+    """An atlas keeps its energy, and with it the default widths."""
+    state = earlier_state(folder, ShapeOptions)
+    if state is None or not isinstance(state.options, ShapeOptions):
+        return asked
+    return replace(asked, energy=state.options.curves.energy)
 
 
 def _warn_of_missing_labels(cohort: ShapeCohort) -> None:

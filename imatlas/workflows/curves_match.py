@@ -24,7 +24,7 @@ def curves_match(command: CurvesMatch) -> Transform:
     """Find the invertible transform between two sets of curves, meshes or landmarks, and write a transform folder.
 
     Each is a file, a binary image, a DataFrame, or an array of one curve's points. The widths are the papers' λ_V and
-    λ_W in mm; by default 0.3 and 0.1 of the fixed shape's RMS radius.
+    λ_W in mm; by default they follow the fixed shape's size.
     """
     tuning, folder = command.tuning(command.model), Path(command.output)
     check_output_folder(folder, RECORD)

@@ -4,7 +4,7 @@ import argparse
 import json
 from pathlib import Path
 
-from . import comparisons, consistency, curves, hard_cases, kernels, release, scaling, surfaces
+from . import comparisons, consistency, curves, guidance, hard_cases, kernels, release, scaling, surfaces
 from .bench import Bench
 from .growth import growth
 from .statistics import statistics
@@ -34,6 +34,8 @@ PARTS = {
     "growth": growth,
     "statistics": statistics,
     "curves": curves.curves,
+    "sulci": guidance.sulci,
+    "labels": guidance.labels,
     "surfaces": surfaces.surfaces,
     "start": scaling.start,
     "kernels": kernels.kernels,

@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import SimpleITK as sitk
@@ -13,6 +14,8 @@ from imatlas.io.curve_text import read_csv, write_csv
 
 from .bench import Bench, Row
 from .scoring import folds, forward
+
+FOLDS = 5
 
 
 def curves(bench: Bench) -> list[Row]:
@@ -25,7 +28,8 @@ def curves(bench: Bench) -> list[Row]:
 
         pairs = enumerate(itertools.combinations(files, 2))
         runs = [held_out_ratios(*pair, n, bench.output / "curves" / f"{model}-{n}", match) for n, pair in pairs]
-        means = {name: float(np.mean([run[name] for run in runs])) for name in ("seconds", "fitted", "left_out")}
+        columns = "seconds", "fitted", "left_out", "left_out_linear"
+        means = {name: float(np.mean([run[name] for run in runs])) for name in columns}
         dense = [bench.output / "curves" / f"dense-{path.name}" for path in files[:2]]
         for source, path in zip(files, dense, strict=False):
             write_csv(path, Curves.of((label, subdivided(points, 10)) for label, points in read_csv(source).pieces()))
@@ -48,25 +52,46 @@ def curves(bench: Bench) -> list[Row]:
 def held_out_ratios(
     fixed: Path, moving: Path, turn: int, folder: Path, match: Callable[[Path, Path, Path], Row]
 ) -> Row:
-    """Every fifth sulcus is left out, starting from `turn`. The fixed ones are carried by SimpleITK."""
+    """Distances after the match, and of the left-out sulci after its linear stage, as shares of those before."""
     ours, theirs = read_csv(fixed), read_csv(moving)
+    files, fitted, left_out = write_fitted(ours, theirs, turn, folder)
+    out = folder / "out"
+    row = match(files[0], files[1], out)
+    transforms = sitk.Transform(), sitk.ReadTransform(str(out / "affine.mat")), forward(out)
+    before, linear, after = (gaps_after(transform, ours, theirs) for transform in transforms)
+
+    def share(gaps: dict[str, float], names: list[str]) -> float:
+        return sum(gaps[name] for name in names) / sum(before[name] for name in names)
+
+    return {
+        **row,
+        "fitted": share(after, fitted),
+        "left_out": share(after, left_out),
+        "left_out_linear": share(linear, left_out),
+        "folds": folds(out, sitk.ReadImage(str(out / "warp.nii.gz"))),
+    }
+
+
+def write_fitted(ours: Curves, theirs: Curves, turn: int, folder: Path) -> tuple[list[Path], list[str], list[str]]:
+    """Every fifth sulcus is left out, starting from `turn`. Gives the two files, their names, and those left out."""
     names = sorted(set(ours.names) & set(theirs.names))
-    groups = {"left_out": names[turn % 5 :: 5], "fitted": sorted(set(names) - set(names[turn % 5 :: 5]))}
-    write_csv(folder / "fixed.csv", ours.only(groups["fitted"]))
-    write_csv(folder / "moving.csv", theirs.only(groups["fitted"]))
-    row = match(folder / "fixed.csv", folder / "moving.csv", folder / "out")
-    transform, flip = forward(folder / "out"), np.array([-1, -1, 1])
+    left_out = names[turn % FOLDS :: FOLDS]
+    fitted, files = sorted(set(names) - set(left_out)), [folder / "fixed.csv", folder / "moving.csv"]
+    for file, side in zip(files, (ours, theirs), strict=True):
+        write_csv(file, side.only(fitted))
+    return files, fitted, left_out
+
+
+def gaps_after(transform: Any, ours: Curves, theirs: Curves) -> dict[str, float]:
+    """For each sulcus, the mean distance to its namesake's nearest point, both ways, once SimpleITK has moved ours."""
+    flip = np.array([-1, -1, 1])
     moved = np.array([transform.TransformPoint(point) for point in (ours.points * flip).tolist()]) * flip
 
-    def gap(points: np.ndarray, name: str) -> float:
-        a, b = points[ours.point_labels == name], theirs.points[theirs.point_labels == name]
-        return float(KDTree(a).query(b)[0].mean() + KDTree(b).query(a)[0].mean())
+    def gap(name: str) -> float:
+        a, b = moved[ours.point_labels == name], theirs.points[theirs.point_labels == name]
+        return float(KDTree(a).query(b)[0].mean() + KDTree(b).query(a)[0].mean()) / 2
 
-    ratios = {
-        group: sum(gap(moved, n) for n in members) / sum(gap(ours.points, n) for n in members)
-        for group, members in groups.items()
-    }
-    return {**row, **ratios, "folds": folds(folder / "out", sitk.ReadImage(str(folder / "out" / "warp.nii.gz")))}
+    return {name: gap(name) for name in set(ours.names) & set(theirs.names)}
 
 
 def subdivided(points: np.ndarray, parts: int) -> np.ndarray:

@@ -1,5 +1,8 @@
 """An atlas of shapes resumes, as one of images does."""
 
+import functools
+import json
+
 import numpy as np
 import pytest
 from distributed import Client, LocalCluster
@@ -7,6 +10,7 @@ from outlines import ripple, saved, sphere, sulci
 
 import imatlas
 from imatlas.atlas.shapes import steps
+from imatlas.options import FIRST_ENERGY, CurveTuning
 
 
 @pytest.fixture(scope="module")
@@ -74,3 +78,20 @@ def test_other_inputs_replace_it_whole_but_a_refusal_leaves_it(files, tmp_path):
     assert [path.name for path in (folder / "work").iterdir()] == ["notes.txt"]
     with pytest.raises(imatlas.InputError, match="atlas of shapes"):
         imatlas.project(folder, files[0], tmp_path / "projected")
+
+
+def test_it_keeps_the_energy_and_the_default_width_that_it_was_started_with(files, tmp_path, monkeypatch):
+    def settings(folder, cohort):
+        imatlas.curves_build(cohort, folder, template=files[0], model="momenta")
+        return json.loads((folder / "atlas.json").read_text())["options"]["curves"]
+
+    with monkeypatch.context() as patch:
+        patch.setattr("imatlas.commands.shapes.CurveTuning", functools.partial(CurveTuning, energy=FIRST_ENERGY))
+        first = settings(tmp_path / "old", files[:2])
+    record = tmp_path / "old" / "atlas.json"
+    content = json.loads(record.read_text())
+    del content["options"]["curves"]["energy"]  # the first release stored none
+    record.write_text(json.dumps(content))
+
+    assert settings(tmp_path / "old", files) == first
+    assert settings(tmp_path / "new", files[:2])["deformation_width"] < 0.7 * first["deformation_width"]

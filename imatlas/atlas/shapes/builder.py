@@ -9,7 +9,6 @@ import numpy as np
 
 from ...cohort.shapes import ShapeCohort
 from ...curves.drawing import drawn
-from ...curves.fitting import control_points
 from ...errors import InputError, SubjectError
 from ...geometry import Shape
 from ...io.files import remove
@@ -20,7 +19,7 @@ from ...jobs.runner import BySubject
 from ...progress import log
 from ...registration.domain import Domain
 from ...registration.quality import Quality
-from ...shapes.pair import deformation_width, measure_of, shape_domain
+from ...shapes.pair import controls_on, measure_of, shape_domain
 from ...store.atlas_folder import SUBJECT_TABLE, SUBJECTS, TEMPLATE
 from ...store.atlas_record import AtlasState, Member, ShapeAtlasRecord, ShapeOptions, ShapeSummary
 from ...store.shape_match import SHAPE_ENDINGS, shape_file
@@ -86,7 +85,7 @@ class ShapeBuilder:
         write_shape(file, template)
         write_image(self.folder / TEMPLATE, drawn(template, grid))
 
-        controls = control_points(template, deformation_width(self.options.curves))
+        controls = controls_on(template, self.options.curves)
         space = Space.of_shape(file, template, grid)
         cohort = steps.Cohort(self._last_round, self.folder, space, self._domain, controls)
         sources, record = BySubject(self.cohort.files), partial(transform_record, self.folder)
