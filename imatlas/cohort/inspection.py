@@ -62,7 +62,7 @@ def inspect_subject(subject: Subject) -> Inspection:
     if curves := subject_curves(subject, images.grid):
         whole.update(shape_bytes(curves))
         unlabelled.update(shape_bytes(curves))
-    ids = tuple(label_ids(labels and labels.values))
+    ids = () if labels is None else tuple(label_ids(labels.values))
     return Inspection(images.name, images.grid, shortened(whole), shortened(unlabelled), ids)
 
 

@@ -27,7 +27,7 @@ def sulci(bench: Bench) -> list[Row]:
 
     fitted: dict[str, list[float]] = {}
     left_out: dict[str, list[float]] = {}
-    folded: dict[str, int] = {}
+    folded: dict[str, float] = {}
     for turn in range(FOLDS):
         folder = output / str(turn)
         files, kept, omitted = write_fitted(ours, theirs, turn, folder)

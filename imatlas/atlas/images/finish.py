@@ -87,8 +87,8 @@ def finish(
 
     outcomes = _outcomes(runner, files, cohort, turns)
     rows = [outcome.row() for outcome in outcomes]
-    columns = dict.fromkeys(max(rows, key=len), "n/a")  # a subject without labels has no Dice
-    write_table(folder / SUBJECT_TABLE, [columns | row for row in rows])
+    fullest = max(rows, key=len)  # a subject without labels has no Dice
+    write_table(folder / SUBJECT_TABLE, [dict.fromkeys(fullest, "n/a") | row for row in rows])
     return ImageAtlasRecord(
         options=ImageOptions(job.tuning, job.averaging),
         subjects=members,
