@@ -33,7 +33,7 @@ def _verdict(atlas: ImageAtlas) -> str:
     concerns, count = Concerns.of(atlas), len(atlas.ids)
     words = page.paragraph(f"Good registrations: {count - len(atlas.record.doubtful)} of {count}.")
     heading = "Verdict: doubtful" if concerns.doubts else "Verdict: good"
-    return page.section("verdict", heading, words, remarks(concerns.doubts, concerns.notes))
+    return page.section("verdict", heading, words, remarks(concerns.doubts, concerns.notes + concerns.reminders))
 
 
 def _overview(atlas: ImageAtlas, template: Image) -> str:

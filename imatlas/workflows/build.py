@@ -25,6 +25,7 @@ from ..jobs.machines import machines
 from ..jobs.runner import Runner
 from ..objects.atlas import Atlas, atlas_of
 from ..options import Averaging
+from ..progress import log
 from ..report.atlas import write_atlas_report
 from ..store.atlas_folder import BIDS_CHOICE, LABEL_NAMES, WORK, ImageAtlas
 from ..store.atlas_record import RECORD, ImageOptions
@@ -74,6 +75,8 @@ def build(command: Build) -> Atlas:
     concerns = Concerns.of(stored)
     for sentence in (*concerns.doubts, *concerns.notes):
         warn_of_result(sentence)
+    for sentence in concerns.reminders:
+        log.info(sentence)
     return checked(atlas_of(stored, given), doubtful=bool(concerns.doubts), strict=command.strict)
 
 

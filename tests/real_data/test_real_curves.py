@@ -24,7 +24,7 @@ def test_two_people_s_sulci_come_closer(data, tmp_path, model):
 
     row = held_out_ratios(data / "sulci" / "001.csv", data / "sulci" / "002.csv", 0, tmp_path, match)
     assert row["fitted"] < 0.55
-    assert row["left_out"] < 1.1
+    assert row["left_out"] < 1.02 * row["left_out_linear"]
     assert row["folds"] == 0
 
 

@@ -28,10 +28,14 @@ _DRIVEN = (
 
 @dataclass(frozen=True)
 class Concerns:
-    """Doubts mean that something may be wrong; notes are only worth knowing."""
+    """Doubts mean that something may be wrong; notes are only worth knowing.
+
+    Reminders follow from the user's own options, and are not warnings.
+    """
 
     doubts: list[str]
     notes: list[str]
+    reminders: list[str]
 
     @classmethod
     def of(cls, atlas: ImageAtlas) -> "Concerns":
@@ -43,9 +47,8 @@ class Concerns:
             _OTHER_COVERAGE: summary.other_coverage,
         }
         notes = [words.format(", ".join(ids)) for words, ids in unusual.items() if ids]
-        if record.options.tuning.label_weight:
-            notes.append(_DRIVEN)
-        return cls([*_of_subjects(atlas), *of_standard, *_divergence(record.rounds)], notes)
+        reminders = [_DRIVEN] if record.options.tuning.label_weight else []
+        return cls([*_of_subjects(atlas), *of_standard, *_divergence(record.rounds)], notes, reminders)
 
 
 def _of_subjects(atlas: ImageAtlas) -> list[str]:
