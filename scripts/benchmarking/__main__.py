@@ -4,7 +4,7 @@ import argparse
 import json
 from pathlib import Path
 
-from . import comparisons, consistency, curves, hard_cases, kernels, release, scaling, surfaces
+from . import comparisons, consistency, curves, guidance, hard_cases, kernels, release, scaling, surfaces
 from .bench import Bench
 from .growth import growth
 from .regression import left_out_weeks, simulated_growth
@@ -38,6 +38,8 @@ PARTS = {
     "weeks": left_out_weeks,
     "ages": simulated_growth,
     "curves": curves.curves,
+    "sulci": guidance.sulci,
+    "labels": guidance.labels,
     "surfaces": surfaces.surfaces,
     "start": scaling.start,
     "kernels": kernels.kernels,

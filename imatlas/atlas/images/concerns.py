@@ -20,14 +20,22 @@ _OTHER_COVERAGE = (
     "These scans show much more or less anatomy than the template, as when stripped brains and whole heads are "
     "mixed: {}. Only what they share with it was matched and averaged."
 )
+_DRIVEN = (
+    "Labels drove this atlas's matches. Their overlap, in driving_label_dice and probabilities/, is therefore no "
+    "measure of its accuracy, and understates how much they vary."
+)
 
 
 @dataclass(frozen=True)
 class Concerns:
-    """Doubts mean that something may be wrong; notes are only worth knowing."""
+    """Doubts mean that something may be wrong; notes are only worth knowing.
+
+    Reminders follow from the user's own options, and are not warnings.
+    """
 
     doubts: list[str]
     notes: list[str]
+    reminders: list[str]
 
     @classmethod
     def of(cls, atlas: ImageAtlas) -> "Concerns":
@@ -39,7 +47,8 @@ class Concerns:
             _OTHER_COVERAGE: summary.other_coverage,
         }
         notes = [words.format(", ".join(ids)) for words, ids in unusual.items() if ids]
-        return cls([*_of_subjects(atlas), *of_standard, *_divergence(record.rounds)], notes)
+        reminders = [_DRIVEN] if record.options.tuning.label_weight else []
+        return cls([*_of_subjects(atlas), *of_standard, *_divergence(record.rounds)], notes, reminders)
 
 
 def _of_subjects(atlas: ImageAtlas) -> list[str]:

@@ -88,7 +88,9 @@ def finish(
         write_labelled(folder, [subject.id for subject in runner.subjects if subject.labels is not None])
 
     outcomes = _outcomes(runner, files, cohort, turns)
-    write_table(folder / SUBJECT_TABLE, [outcome.row() for outcome in outcomes])
+    rows = [outcome.row() for outcome in outcomes]
+    fullest = max(rows, key=len)  # a subject without labels has no Dice
+    write_table(folder / SUBJECT_TABLE, [dict.fromkeys(fullest, "n/a") | row for row in rows])
     return ImageAtlasRecord(
         options=ImageOptions(job.tuning, job.averaging),
         subjects=members,
