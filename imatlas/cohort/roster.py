@@ -92,14 +92,30 @@ def _warn_of_rival_ids(table: Table, ids: Mapping[int, str], ids_by_name: Mappin
     """A column that only counts the rows, 1, 2, 3, fits sub-01, sub-02 and sub-03 too."""
     known = {_without_scan(name): id for name, id in ids_by_name.items()}
     for name, cells in table.columns.items():
-        own = {row: known.get(_without_scan(cells[row])) for row in ids if as_number(cells[row]) is None}
+        own = {row: known.get(_without_scan(cells[row])) for row in ids}
         differing = [row for row, id in own.items() if id not in (None, ids[row])]
-        if differing and name != table.key("subject") and len(set(own.values()) - {None}) > len(ids) / 2:
+        # Ages or scores may equal many ids by chance, but hardly all.
+        are_numbers = any(as_number(cells[row]) is not None for row in ids)
+        is_rival = len(set(own.values()) - {None}) > len(ids) * (0.9 if are_numbers else 0.5)
+        if differing and is_rival and name != table.key("subject"):
             row = differing[0]
             warn(
                 f"{table.path}, {table.place(row)}: by column {table.heading('subject')} this is subject {ids[row]}, "
                 f"but column {table.heading(name)} says '{cells[row]}'. If that has the ids, call only it subject."
             )
+
+
+def warn_of_swapped_files(table: Table, column: str, ids: Mapping[int, str]) -> None:
+    """Where a row's file is named for another row's subject, as when one column was sorted alone."""
+    people = {_person(id): id for id in ids.values()}
+    for row, id in ids.items():
+        cell = table.cells(column)[row]
+        parts = (re.split("[_.]", part) for part in PureWindowsPath(cell).parts)
+        starts = {"_".join(words[:count]) for words in parts for count in range(1, len(words) + 1)}
+        named = {people.get(_unpadded(start)) for start in starts if as_number(start) is None} - {None}
+        if named and people[_person(id)] not in named:
+            warn(f"{table.path}, {table.place(row)}: {id} has the {column} '{cell}'. Check that the rows are in line.")
+            return
 
 
 def _warn_of_visits(table: Table, column: str, rows: Sequence[int]) -> None:

@@ -12,6 +12,10 @@ _NUMBER = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?", re.IGNORECASE | re
 _DIGITS = r"[+-]?(?:[0-9]{1,3}(?:[ '’][0-9]{3})+(?:[.,][0-9]+)?|[.,]?[0-9][0-9.,]*)(?:e[+-]?[0-9]+)?"
 _QUANTITY = re.compile(rf"({_DIGITS}) ?((?:[^\W\d_]|[%°])(?:[^\W\d_]|[%°/^. ])*[23]?)?")
 _DICOM_AGE = re.compile(r"[0-9]{3}m")  # elsewhere, m may be metres
+_IN_TWO_UNITS = (
+    ("weeks", 7, re.compile(r"([1-4][0-9]) ?(?:\+|w(?:eeks?|ks?)?) ?([0-6]) ?(?:d(?:ays?)?)?")),  # of gestation: 32+4
+    ("years", 12, re.compile(r"([0-9]+) ?y(?:ears?|rs?)?,? ?([0-9]|1[01]) ?m(?:onths?|os?)?")),
+)
 _SPELLINGS = {
     "days": ("d", "day"),
     "weeks": ("w", "wk", "wks", "week"),
@@ -39,6 +43,9 @@ def as_number(cell: str) -> float | None:
 
 def as_quantity(cell: str) -> Quantity | None:
     text = folded(cell).replace("\N{MINUS SIGN}", "-").replace("³", "3").replace("²", "2")
+    for unit, parts, pattern in _IN_TWO_UNITS:
+        if match := pattern.fullmatch(text):
+            return Quantity(f"{int(match[1]) + int(match[2]) / parts:.6f}", unit)
     if not (match := _QUANTITY.fullmatch(text)):
         return None
     unit = "months" if _DICOM_AGE.fullmatch(text) else unit_named(match[2] or "")

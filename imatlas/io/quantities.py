@@ -22,7 +22,7 @@ class Quantities(NamedTuple):
 
 
 def read_quantities(table: "Table", name: str, rows: Sequence[int], *, strict: bool = False) -> Quantities:
-    """Of `rows`, none of which is empty. Days, weeks, months and years are brought to the longest of them.
+    """Of `rows`, none of which is empty. Units of time are brought to the heading's, or to the longest.
 
     A number such as 1,234 gets its likelier reading, with a warning if the table leaves a doubt. Where it is
     `strict`, as for coordinates, that comma marks decimals or is refused.
@@ -70,11 +70,12 @@ def _common_unit(table: "Table", name: str, found: dict[int, Quantity]) -> str:
         )
     if len(units) > 1 and (bare or not set(units) <= set(DAYS)):
         raise table.error(examples[units[0]], f"column {name} mixes units ({shown}). Write it in one unit.")
+    common = table.unit(name) if table.unit(name) in units else units[-1]
     if len(units) > 1:
-        warn(f"{table.path}: column {name} mixes units ({shown}). All are converted to {units[-1]}.")
+        warn(f"{table.path}: column {name} mixes units ({shown}). All are converted to {common}.")
     if bare:
         warn(f"{table.path}: {bare} cells of column {name} lack a unit ({shown}). They are taken as {units[0]}.")
-    return units[-1]
+    return common
 
 
 def _value(digits: str, decimal_mark: str) -> float | None:

@@ -202,8 +202,9 @@ def _header(rows: Sequence[Row], required: Collection[str]) -> _Header | None:
 
 def _no_header(path: Path, required: Collection[str], readings: Iterable[Sequence[Row]]) -> InputError:
     """The likeliest header is the first of the fullest rows."""
-    rows = ([cell for cell in row.cells if cell] for rows in readings for row in rows[:20])
-    headings = max(rows, key=len, default=[])
+    rows = (row.cells for rows in readings for row in rows[:20] if sum(map(bool, row.cells)) > 1)
+    fullest = max(rows, key=lambda cells: 1 + sum(map(bool, cells[1:])), default=[])  # R leaves the first blank
+    headings = [cell or "(blank)" for cell in fullest]
     lack = f"{path}: no header row names the column{'s' * (len(required) > 1)} {', '.join(required)}."
     if len(headings) < 2 or any(as_number(cell) is not None for cell in headings):
         return InputError(f"{lack} Add such a row.")

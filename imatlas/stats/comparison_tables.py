@@ -24,7 +24,7 @@ def percent_means(design: TableDesign) -> str:
 
 
 def cluster_columns(found: Comparison) -> list[str]:
-    named = ["label", "name", "overlap"] if found.regional else []
+    named = ["label", "name", "overlap", "peak_label", "peak_name"] if found.regional else []
     percents = _for_each_effect("peak_percent", found.design)
     return ["cluster", "voxels", f"peak_{found.voxels.fit.name}", "p_fwe", "x", "y", "z", *percents, *named]
 
@@ -39,6 +39,8 @@ def cluster_rows(found: Comparison, grid: Grid) -> list[Row]:
         cells += found.voxels.percent[:, peak].tolist()
         if found.regional:
             cells += _naming(cluster, found.regional.regions)
+            at_peak = int(found.regional.regions.template.values[cluster.peak])
+            cells += [at_peak, found.regional.regions.name(at_peak)]
         rows.append(dict(zip(columns, cells, strict=True)))
     return rows
 

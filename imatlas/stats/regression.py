@@ -1,6 +1,7 @@
 """Fit a `Trend` to an atlas's subjects, reading one at a time."""
 
 import contextlib
+import itertools
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 
@@ -13,8 +14,8 @@ from ..store.originals import Original
 from ..store.soft_labels import SoftLabels
 from .departures import Departures
 from .disk_matrix import DiskMatrix, disk_matrix
-from .smoothing import LEAST_VALUES, fitted_smoother
-from .trend import Maps, Trend
+from .smoothing import LEAST_VALUES, fitted_smoother, smoother_for_each
+from .trend import Maps, Share, Trend
 
 _POINTS = 1000  # of the anatomy, at which bandwidths are judged
 _CODE_LENGTH = 8
@@ -37,7 +38,7 @@ def fitted_trend(atlas: ImageAtlas, values: Mapping[str, float], bandwidth: floa
             proportions=proportions,
             velocities=velocities,
             intensities=survey.intensities(intensities),
-            labels=survey.labels(labels, soft) if soft and soft.are_votes else None,
+            labels=survey.labels(labels, soft, volumes) if soft and soft.are_votes else None,
             atlas_labels=soft,
         )
 
@@ -76,21 +77,26 @@ class _Survey:
 
         return self._maps("intensities", ids, rows, difference)
 
-    def labels(self, rows: DiskMatrix, soft: SoftLabels) -> Maps | None:
-        atlas = self.departures.atlas
+    def labels(self, rows: DiskMatrix, soft: SoftLabels, wholes: np.ndarray) -> Maps | None:
+        atlas, whole_of = self.departures.atlas, dict(zip(self.values, wholes, strict=True))
         ids = [id for id in self.values if Original.of(atlas.folder, id).exists()]
-        gains = []
+        shares = []
 
         def places(id: str) -> Image:
             subject, own = atlas.subject(id), Original.of(atlas.folder, id).labels()
-            moved = Image(soft.places(subject.forward().pull(own, atlas.grid, "nearest").values), atlas.grid)
-            gains.append(soft.resampling_gains(own, moved, subject.log_jacobian()))
-            return moved
+            shares.append(soft.volumes(own) / whole_of[id])
+            return Image(soft.places(subject.forward().pull(own, atlas.grid, "nearest").values), atlas.grid)
 
         # Random codes are equally far apart on average, as indicators are, and far shorter.
         codes = np.random.default_rng(0).standard_normal((len(soft.maps) + 1, _CODE_LENGTH), np.float32)
         maps = self._maps("labels", ids, rows, places, codes)
-        return maps and replace(maps, gains=np.array(gains))
+        if maps is None:
+            return None
+        in_all = np.all(shares, axis=0)
+        logs = np.log(np.array(shares)[:, in_all])
+        smoothers = smoother_for_each(maps.smoother.values, logs, self.bandwidth)
+        trends = zip(itertools.compress(soft.maps, in_all), map(Share, logs.T, smoothers), strict=True)
+        return replace(maps, shares=dict(trends))
 
     def _maps(
         self, name: str, ids: list[str], rows: DiskMatrix, read: Callable[[str], Image], codes: np.ndarray | None = None

@@ -50,15 +50,15 @@ class Smoother:
                 return np.asarray(weights) if self.degree == 1 else replace(self, degree=1).weights(at)
             width *= _WIDENING
 
-    def left_out_error(self, responses: np.ndarray) -> float:
-        """The mean squared error of predicting a subject's row of `responses` from the others'."""
+    def left_out_errors(self, responses: np.ndarray) -> np.ndarray:
+        """For each column of `responses`, the mean squared error of predicting a subject's row from the others'."""
         order = np.argsort(self.values, kind="stable")
         left_out = order[np.linspace(0, len(order) - 1, min(len(order), _MOST_LEFT_OUT)).round().astype(int)]
         contrasts = np.empty((len(left_out), len(order)), responses.dtype)
         for contrast, subject in zip(contrasts, left_out, strict=True):
             others = replace(self, values=np.delete(self.values, subject))
             contrast[:] = np.insert(others.weights(self.values[subject]), subject, -1)
-        return float(np.square(contrasts @ responses).mean())
+        return np.asarray(np.square(contrasts @ responses).mean(0))
 
     def _fit(self, centre: float, width: float, degree: int) -> np.ndarray:
         """A row of weights for each coefficient of the polynomial, whose variable is in widths from `centre`."""
@@ -75,13 +75,21 @@ def fitted_smoother(
 
     The degree is lowered where there are too few values for it.
     """
+    candidates = _candidates(values, bandwidth, degree)
+    return min(candidates, key=lambda candidate: candidate.left_out_errors(responses).mean())
+
+
+def smoother_for_each(values: np.ndarray, responses: np.ndarray, bandwidth: float | None) -> list[Smoother]:
+    """For each column of `responses`, the local line or parabola that best predicts it."""
+    candidates = [*_candidates(values, bandwidth, 1), *_candidates(values, bandwidth, 2)]
+    errors = np.array([candidate.left_out_errors(responses) for candidate in candidates])
+    return [candidates[best] for best in errors.argmin(0)]
+
+
+def _candidates(values: np.ndarray, bandwidth: float | None, degree: int) -> list[Smoother]:
     span, distinct = float(np.ptp(values)), len(np.unique(values))
-    degree = min(degree, distinct - 2)
-    if bandwidth is not None:
-        return Smoother(values, bandwidth, degree)
-    bandwidths = np.geomspace(_WIDEST * span, span / (4 * distinct), _CANDIDATES).tolist()
-    candidates = [Smoother(values, each, degree) for each in bandwidths]
-    return min(candidates, key=lambda candidate: candidate.left_out_error(responses))
+    bandwidths = [bandwidth] if bandwidth else np.geomspace(_WIDEST * span, span / (4 * distinct), _CANDIDATES).tolist()
+    return [Smoother(values, each, min(degree, distinct - 2)) for each in bandwidths]
 
 
 def gap_around(values: np.ndarray, at: float) -> tuple[float, float] | None:

@@ -4,7 +4,7 @@ Size is far less noisy than shape, and curves more, so one bandwidth would not s
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy.linalg import expm
@@ -25,16 +25,24 @@ _MOST_STRETCH = 4  # along any axis, either way; no brain is that far from its c
 
 
 @dataclass(frozen=True, eq=False)
+class Share:
+    """A label's part of each subject's whole volume, as logarithms."""
+
+    logs: np.ndarray
+    smoother: Smoother
+
+
+@dataclass(frozen=True, eq=False)
 class Maps:
     """Something that some subjects show in template space, a row each. It is never extrapolated.
 
-    Labels also have a row of `SoftLabels.resampling_gains` for each.
+    Labels that all of them have also get `shares`, by id.
     """
 
     ids: list[str]
     smoother: Smoother
     rows: DiskMatrix
-    gains: np.ndarray | None = None
+    shares: dict[int, Share] = field(default_factory=dict)
 
     def weights(self, at: float) -> np.ndarray:
         values = self.smoother.values
@@ -109,11 +117,14 @@ class Trend:
 
     def soft_labels(self, at: float) -> SoftLabels | None:
         """In the template's shape too."""
-        if self.labels is None or self.labels.gains is None or self.atlas_labels is None:
+        if self.labels is None or self.atlas_labels is None:
             return self.atlas_labels
         grid, weights = self.departures.atlas.grid, self.labels.weights(at)
         votes = ((weight, row.reshape(grid.shape)) for weight, row in _weighted_rows(self.labels.rows, weights))
-        return self.atlas_labels.reweighted(votes, weights @ self.labels.gains, grid)
+        whole, shares = self.log_volume(at), self.labels.shares.items()
+        with np.errstate(over="ignore"):  # so far out, `transform` finds no anatomy
+            targets = {id: float(np.exp(whole + share.smoother.weights(at) @ share.logs)) for id, share in shares}
+        return replace(self.atlas_labels.reweighted(votes, grid), targets=targets)
 
 
 def _weighted_rows(rows: DiskMatrix, weights: np.ndarray) -> Iterator[tuple[float, np.ndarray]]:

@@ -22,6 +22,7 @@ _NO_VALUE = re.compile(
 _CODE = re.compile(r"-99|-?([789])\1{2,}")  # for a missing value, if it lies apart from the rest
 _DOUBTFUL_CODES = -9, -1, 0, 9, 99
 _SYNONYMS = {"m": "male", "man": "male", "f": "female", "woman": "female", "y": "yes", "n": "no"}
+_NAMES_GROUPS = re.compile(r"(?<![a-z])(site|scanner|cent(re|er)|cohort|batch|group|code|race|ethnicity)(_?id)?$")
 _FEW = 5
 
 
@@ -48,6 +49,8 @@ def rows_without_value(table: Table, name: str, rows: Sequence[int], groups: Seq
     """Empty cells, words such as `?`, and codes such as -999. A group that was asked for is none of those."""
     cells, chosen = table.cells(name), set(map(_group_key, groups))
     absent = {cell for cell in cells if is_missing(cell) or _NO_VALUE.fullmatch(folded(cell))}
+    if "+" in cells:  # as for amyloid
+        absent -= {"-", "–"}
     numbers = rough_numbers(cells)
     codes = {cell: number for cell, number in numbers.items() if _CODE.fullmatch(f"{number:.12g}")}
     rest = [number for cell, number in numbers.items() if cell not in codes]
@@ -99,7 +102,7 @@ def read_number(table: Table, name: str, rows: Sequence[int]) -> Variable:
     values, unit = read_quantities(table, name, rows)
     if not np.ptp(values):
         raise _constant(table, name, table.cells(name)[rows[0]])
-    _warn_of_stray_value(table, name, rows, values)
+    _warn_of_stray_values(table, name, rows, values)
     least, greatest, mean, sd = map(float, (values.min(), values.max(), values.mean(), values.std()))
     return Variable(values, NumberColumn(name, least, greatest, mean, sd, unit))
 
@@ -109,6 +112,8 @@ def may_be_coded_groups(variable: Variable) -> bool:
         return False
     levels, count = np.unique(variable.values), len(variable.values)
     counts_up = levels[0] in (0, 1) and (np.diff(levels) == 1).all()
+    if _NAMES_GROUPS.search(folded(variable.column.name)) and (levels % 1 == 0).all():
+        return True
     return len(levels) <= min(_FEW, count // 2) or bool(counts_up and len(levels) <= count // 3)
 
 
@@ -120,16 +125,34 @@ def _lies_apart(value: float, rest: Sequence[float], spans: float = 1) -> bool:
     return max(min(rest) - value, value - max(rest)) > spans * (max(rest) - min(rest))
 
 
-def _warn_of_stray_value(table: Table, name: str, rows: Sequence[int], values: np.ndarray) -> None:
-    levels = np.unique(values).tolist()
-    for value, rest in (levels[0], levels[1:]), (levels[-1], levels[:-1]):
-        is_code = value in _DOUBTFUL_CODES and len(rest) >= (_FEW if value == 0 else 2) and _lies_apart(value, rest)
-        if is_code or (len(rest) >= _FEW and _lies_apart(value, rest, 3)):
-            row = rows[values.tolist().index(value)]
-            warn(
-                f"{table.path}, {table.place(row)}: {name} is '{table.cells(name)[row]}', far from the others "
-                f"({rest[0]:g} to {rest[-1]:g}). It is used. If it stands for a missing value, empty the cell."
+def _warn_of_stray_values(table: Table, name: str, rows: Sequence[int], values: np.ndarray) -> None:
+    """Of a few at either end, beyond a gap. Taken one at a time, they would hide each other."""
+    levels, counts = np.unique(values, return_counts=True)
+    few = max(len(values) // 4, 1)
+    for ordered, sizes in (levels.tolist(), counts), (levels.tolist()[::-1], counts[::-1]):
+        cuts = range(1, max(np.count_nonzero(sizes.cumsum() <= few), 1) + 1)
+        if cut := next((cut for cut in reversed(cuts) if _are_strays(ordered[:cut], ordered[cut:])), None):
+            strays, rest = (
+                [row for row, value in zip(rows, values, strict=True) if value in ordered[:cut]],
+                ordered[cut:],
             )
+            others = f", like {len(strays) - 1} more" if len(strays) > 1 else ""
+            warn(
+                f"{table.path}, {table.place(strays[0])}: {name} is '{table.cells(name)[strays[0]]}'{others}, far from "
+                f"the others ({min(rest):g} to {max(rest):g}). It is used. If it stands for a missing value, empty "
+                "the cell; if it is in another unit, convert it."
+            )
+
+
+def _are_strays(few: Sequence[float], rest: Sequence[float]) -> bool:
+    """Both are sorted, so that the last of the `few` is beside the first of the `rest`."""
+    nearest = few[-1]
+    if len(rest) < _FEW:
+        return len(rest) >= 2 and nearest != 0 and nearest in _DOUBTFUL_CODES and _lies_apart(nearest, rest)
+    gap, usual_gap = abs(rest[0] - nearest), np.median(np.abs(np.diff(rest)))
+    is_negative_code = nearest < 0 <= min(rest) and all(value.is_integer() for value in few) and gap > 3 * usual_gap
+    is_far_smaller = nearest < min(rest) / 10 and min(rest) > 0 and _lies_apart(nearest, rest, 0.25)
+    return is_negative_code or is_far_smaller or _lies_apart(nearest, rest, 1 if nearest in _DOUBTFUL_CODES else 3)
 
 
 def _group_key(cell: str) -> str:

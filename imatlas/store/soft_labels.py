@@ -15,7 +15,7 @@ from .atlas_folder import PROBABILITIES, AnyAtlas
 
 _MARGIN = 3  # voxels
 _TRACE = 1e-3  # a probability that counts as none
-_MOST_GAIN = 1.25  # more is no matter of resampling
+_MOST_GAIN = 2  # of a target over what the probabilities add up to, either way
 _STEPS = np.geomspace(2, 0.5, 16)
 
 
@@ -24,12 +24,12 @@ class SoftLabels:
     """Each label's probability in template space, by id, over only the box that it has been seen in.
 
     They `are_votes` unless they come from a label map that someone has put in place of the subjects' majority.
-    `gains` is, by id, a label's true volume over the one that its map adds up to, where that is known.
+    `targets` is, by id, the volume that a label should have once it is carried, where that is known.
     """
 
     maps: dict[int, Image]
     are_votes: bool = True
-    gains: dict[int, float] = field(default_factory=dict)
+    targets: dict[int, float] = field(default_factory=dict)
 
     @classmethod
     def of(cls, atlas: AnyAtlas) -> "SoftLabels | None":
@@ -47,18 +47,11 @@ class SoftLabels:
         places = np.minimum(np.searchsorted(ids, labels), len(ids) - 1)
         return np.where(ids[places] == labels, places + 1, 0)
 
-    def resampling_gains(self, own: Image, places: Image, log_jacobian: Image) -> np.ndarray:
-        """For each label, its volume in a subject's `own` map over that of its `places` in template space.
+    def volumes(self, own: Image) -> np.ndarray:
+        """Of each of these labels in a subject's `own` map."""
+        return np.bincount(self.places(own.values).ravel(), minlength=len(self.maps) + 1)[1:] * own.grid.voxel_volume
 
-        Nearest neighbours miss any motion of under half a voxel, which on a coarse grid is several per cent.
-        """
-        count = len(self.maps) + 1
-        true = np.bincount(self.places(own.values).ravel(), minlength=count) * own.grid.voxel_volume
-        kept = np.bincount(places.values.ravel(), np.exp(log_jacobian.values).ravel(), count) * places.grid.voxel_volume
-        gains = np.divide(true, kept, out=np.ones(count), where=kept > 0)
-        return np.asarray(np.clip(gains[1:], 1 / _MOST_GAIN, _MOST_GAIN))
-
-    def reweighted(self, votes: Iterable[tuple[float, np.ndarray]], gains: np.ndarray, grid: Grid) -> "SoftLabels":
+    def reweighted(self, votes: Iterable[tuple[float, np.ndarray]], grid: Grid) -> "SoftLabels":
         """From subjects' `places` on the template's grid, with weights that sum to 1. Some may be negative."""
         boxes = [_box_in(grid, soft.grid) for soft in self.maps.values()]
         sums = [np.zeros(soft.grid.shape, np.float32) for soft in self.maps.values()]
@@ -73,14 +66,14 @@ class SoftLabels:
         shares = (share / np.maximum(total[box], 1) for box, share in zip(boxes, sums, strict=True))
         maps = {id: Image(share, soft.grid) for (id, soft), share in zip(self.maps.items(), shares, strict=True)}
         present = {id: soft for id, soft in maps.items() if soft.values.any()}
-        return SoftLabels(present, gains=dict(zip(self.maps, gains.tolist(), strict=True)))
+        return SoftLabels(present)
 
     def points(self) -> np.ndarray:
         """World points at the rim of every label."""
         return np.concatenate([np.empty((0, 3)), *map(rim_points, self.maps.values())])
 
     def carried(self, transform: Diffeomorphism) -> Image:
-        """On the moving grid, each label with the volume that its probability adds up to.
+        """On the moving grid, each label with its target volume, or the one that its probability adds up to.
 
         A plain majority would wear thin labels away, such as the cortex, and give their voxels to thick ones.
         """
@@ -91,9 +84,9 @@ class SoftLabels:
             background[voxels] -= probabilities
         contested = np.flatnonzero((background > _TRACE) & (background < 1))
         ids = np.array([*self.maps, 0])
-        volumes = [
-            claim.probabilities.sum() * self.gains.get(id, 1) for id, claim in zip(self.maps, claims, strict=True)
-        ]
+        sums = np.array([claim.probabilities.sum() for claim in claims])
+        targets = np.array([self.targets.get(id, np.nan) for id in self.maps]) / grid.voxel_volume
+        volumes = np.where(np.isnan(targets), sums, np.clip(targets, sums / _MOST_GAIN, sums * _MOST_GAIN)).tolist()
         voxels, winners = _balanced_winners([*claims, _Claim(contested, background[contested])], volumes)
         labels: np.ndarray = np.zeros(grid.size, label_dtype(ids.min(), ids.max()))
         labels[voxels] = ids[winners]

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..cohort.roster import listed
+from ..cohort.roster import listed, warn_of_swapped_files
 from ..commands import Compare
 from ..errors import InputError, warn
 from ..geometry import Image
@@ -68,6 +68,7 @@ def _map_files(table: Table, column: str, design: TableDesign) -> dict[str, Path
         files[id] = existing_file(path)
         if (owner := owners.setdefault(path.resolve(), id)) != id:
             raise table.error(row, f"{id} has the same {column} as {owner}. Give each subject its own map.")
+    warn_of_swapped_files(table, column, dict(zip(design.rows, design.ids, strict=True)))
     return files
 
 

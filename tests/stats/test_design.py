@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 
 import imatlas
+from imatlas.cohort.roster import warn_of_swapped_files
 from imatlas.io.tables import read_table
 from imatlas.report.design import design_section
 from imatlas.stats.account import log_account
@@ -202,3 +203,43 @@ def test_the_least_p_is_that_of_all_permutations_of_a_perfect_effect(values):
     least = np.mean(explained >= explained[0] - 1e-9)
     assert design.account.least_p == pytest.approx(least)
     assert ("to reach p = 0.05" in words) == (least > 0.05)
+
+
+@pytest.mark.parametrize("strays", [[-1, -1], [-4, -1], [0], [997, 998.5], [0.07, 0.08]])
+def test_stray_values_do_not_hide_each_other(strays):
+    ages = [20, 26, 33, 41, 48, 55, 63, 71]
+    assert "far from the others (20 to 71)" in said(lambda: numbers(ages + strays))[1]
+
+
+@pytest.mark.parametrize(
+    "cells", [[-1, 0, 1, 2, 3, 4, 5, 7], [0, 0.1, 0.4, 1, 3, 9, 20, 45], [2, 9, 20, 35, 50, 64, 80]]
+)
+def test_ordinary_spreads_have_no_strays(cells):
+    assert numbers(cells) == cells
+
+
+def test_ages_in_two_units_and_the_heading_s_unit():
+    assert numbers(["32+4", "28w2d", "30+0"]) == pytest.approx([32 + 4 / 7, 28 + 2 / 7, 30])
+    assert numbers(["3y 6m", "4 years", "1 year, 3 months"]) == pytest.approx([3.5, 4, 1.25])
+    mixed = table(**{"age (months)": ["30", "40", "6 years"]})
+    column, _ = said(lambda: atlas_numbers(mixed, atlas(["s0", "s1", "s2"]), "age"))
+    assert list(column.values.values()) == pytest.approx([30, 40, 72])
+
+
+def test_plus_and_minus_are_groups_and_site_codes_are_doubted():
+    assert sorted(design_from(table(amyloid=list("+-+-+-+-")), "amyloid").groups) == ["+", "-"]
+    sites = table(g=GROUPS, site=[101, 102, 205, 307, 410, 511, 101, 205])
+    assert "fitted as a trend" in said(lambda: design_from(sites, "g", ["site"]))[1]
+
+
+def test_a_counter_of_rows_is_not_taken_for_the_ids_in_silence():
+    frame = pd.DataFrame({"ID": range(1, 9), "Subject No": [3, 1, 2, 8, 7, 6, 5, 4], "g": GROUPS})
+    ids = [f"sub-00{n}" for n in range(1, 9)]
+    assert "Subject No says '3'" in said(lambda: atlas_design(read_table(frame, ["subject"]), atlas(ids), "g"))[1]
+
+
+def test_files_that_are_named_for_other_subjects():
+    ids = dict(enumerate(["sub-01_T1w", "sub-02_T1w"]))
+    warn_of_swapped_files(table(fa=["fa/sub-01_fa.nii.gz", "sub-02/2.nii"]), "fa", ids)
+    with pytest.warns(imatlas.InputWarning, match="rows are in line"):
+        warn_of_swapped_files(table(fa=["fa/sub-02_fa.nii.gz", "fa/sub-01_fa.nii.gz"]), "fa", ids)
