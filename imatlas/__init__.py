@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from .workflows.project import project
     from .workflows.register import register
     from .workflows.sample import sample
+    from .workflows.segment import segment
     from .workflows.shoot import shoot
     from .workflows.surface_compare import surface_compare
     from .workflows.surface_eigen import surface_eigen
@@ -57,6 +58,7 @@ __all__ = [
     "project",
     "register",
     "sample",
+    "segment",
     "shoot",
     "surface_compare",
     "surface_eigen",

@@ -7,6 +7,7 @@ A field before `KW_ONLY` is positional. The docstring is the command's help. Not
 from .applying import Apply
 from .declaring import Command
 from .images import Build, Demo, Export, Project, Register
+from .segmenting import Segment
 from .shapes import CurvesBuild, CurvesDistances, CurvesMatch, SurfaceCompare, SurfaceEigen
 from .statistics import Compare, Pga, Sample
 
@@ -18,6 +19,7 @@ COMMANDS: dict[str, type[Command]] = {
     "pga": Pga,
     "sample": Sample,
     "project": Project,
+    "segment": Segment,
     "compare": Compare,
     "export": Export,
     "demo": Demo,

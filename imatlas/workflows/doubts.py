@@ -12,12 +12,16 @@ ResultT = TypeVar("ResultT", bound=Result)
 
 
 def delivered(result: ResultT, verdict: Verdict, name: str, *, strict: bool) -> ResultT:
+    warn_of_verdict(verdict, name)
+    return checked(result, doubtful=bool(verdict.doubts), strict=strict)
+
+
+def warn_of_verdict(verdict: Verdict, name: str) -> None:
     """Warn of a registration's doubts and notes. `name` is the moving scan's."""
     for doubt in verdict.doubts:
         warn_of_result(f"{name}: the registration is doubtful. {doubt}")
     for note in verdict.notes:
         warn_of_result(f"{name}: {note}")
-    return checked(result, doubtful=bool(verdict.doubts), strict=strict)
 
 
 def checked(result: ResultT, *, doubtful: bool, strict: bool) -> ResultT:

@@ -7,6 +7,7 @@ from pathlib import Path
 from . import comparisons, consistency, curves, hard_cases, kernels, release, scaling, surfaces
 from .bench import Bench
 from .growth import growth
+from .segmentation import fusion, labelling_cost, labels
 from .statistics import statistics
 from .tables import hardware, markdown, plot_pairs
 from .verdicts import verdicts
@@ -33,6 +34,9 @@ PARTS = {
     "subjects": scaling.subjects,
     "growth": growth,
     "statistics": statistics,
+    "labels": labels,
+    "fusion": fusion,
+    "labelling-cost": labelling_cost,
     "curves": curves.curves,
     "surfaces": surfaces.surfaces,
     "start": scaling.start,

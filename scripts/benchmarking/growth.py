@@ -90,6 +90,7 @@ def _atlases(bench: Bench, size: Size, folder: Path) -> Runs:
     yield "sample", bench.ours(folder / "samples", "sample", atlas)
     yield "project", bench.ours(folder / "projected", "project", atlas, images[0])
     yield "compare", bench.ours(folder / "compared", "compare", atlas, "--table", table, "--by", "group")
+    yield "segment", bench.ours(folder / "segmented", "segment", atlas, images[0], "--voters", _HIPPOCAMPI)
     yield "export", bench.ours(folder / "exported", "export", atlas)
     simulated = "--subjects", _DEMO_SUBJECTS * size.subjects, "--resolution", _DEMO_MM * size.spacing
     yield "demo", bench.ours(folder / "demo", "demo", *simulated)

@@ -5,6 +5,7 @@ This file runs in the peers' own environment, so it imports nothing from imatlas
     peer.py TOOL FOLDER IMAGE...
 """
 
+import json
 import os
 import shutil
 import sys
@@ -76,6 +77,30 @@ def ants_atlas(folder: Path, paths: list[str]) -> None:
         ants_pair(folder / "subjects" / name, template, scan, linear=True)
 
 
+def ants_fusion(folder: Path, jobs: str) -> None:
+    """`jobs` is a JSON file of each scan's voters, as images and labels. SyN and the fusion are at their defaults.
+
+    Only the voxels that some voter labels are fused, which is far quicker than the whole image.
+    """
+    import ants
+
+    for path, voters in json.loads(Path(jobs).read_text()).items():
+        scan, images, labels = ants.iMath(ants.image_read(path), "Normalize"), [], []
+        for image_file, labels_file in voters:
+            with tempfile.TemporaryDirectory() as scratch:
+                image = ants.iMath(ants.image_read(image_file), "Normalize")
+                found = ants.registration(scan, image, "SyN", outprefix=f"{scratch}/")
+                images.append(found["warpedmovout"])
+                own = ants.image_read(labels_file)
+                labels.append(ants.apply_transforms(scan, own, found["fwdtransforms"], "genericLabel"))
+        mask = ants.threshold_image(sum(labels[1:], labels[0]), 0.5, 1e9)
+        with tempfile.TemporaryDirectory() as scratch:
+            # The background must be a label too, or it could win nowhere in the mask.
+            shifted = [each + 1 for each in labels]
+            fused = ants.joint_label_fusion(scan, mask, images, label_list=shifted, output_prefix=f"{scratch}/")
+        ants.image_write((fused["segmentation"] - 1) * mask, str(folder / Path(path).name))
+
+
 def main(tool: str, folder: Path, paths: list[str]) -> None:
     os.environ["ITK_GLOBAL_DEFAULT_NUMBER_OF_THREADS"] = THREADS
     folder.mkdir(parents=True, exist_ok=True)
@@ -83,6 +108,8 @@ def main(tool: str, folder: Path, paths: list[str]) -> None:
         greedy_pair(folder, *paths)
     elif tool == "greedy-template":
         greedy_template(folder, paths)
+    elif tool == "ants-fusion":
+        ants_fusion(folder, *paths)
     elif tool == "ants-atlas":
         ants_atlas(folder, paths)
     else:

@@ -1,0 +1,29 @@
+"""The command that labels new scans."""
+
+from collections.abc import Sequence
+from dataclasses import KW_ONLY
+from typing import Annotated
+
+from ..options import ImageInput, Metric, PathLike, TableInput, check_choice, check_count
+from .declaring import AtlasFolder, Command, Help, Output, Strict, declared
+
+
+@declared
+class Segment(Command):
+    """Label new scans from an atlas's labelled subjects, and measure the volumes."""
+
+    atlas: AtlasFolder
+    images: Annotated[
+        Sequence[ImageInput] | ImageInput | TableInput, Help("Images, a folder of them, or a table of them.")
+    ]
+    output: Output
+    _: KW_ONLY
+    masks: Annotated[PathLike | None, Help("Masks named like the images.", metavar="DIR")] = None
+    voters: Annotated[int, Help("How many of the most similar labelled subjects label a scan.", metavar="N")] = 10
+    metric: Annotated[Metric | None, Help("[default: the atlas's own]")] = None
+    strict: Strict = False
+
+    def check(self) -> None:
+        super().check()
+        check_count("voters", self.voters)
+        check_choice("metric", self.metric or "auto", Metric)

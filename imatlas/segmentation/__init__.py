@@ -1,0 +1,1 @@
+"""Labels for a new scan, from an atlas's labelled subjects."""

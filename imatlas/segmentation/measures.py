@@ -1,0 +1,25 @@
+"""What is measured of a scan's labels."""
+
+import numpy as np
+
+from ..geometry import Image
+from ..registration.reading import faces
+from ..store.segmentation_folder import Region
+
+_MOST_LISTED = 10
+
+
+def regions_of(labels: Image, confidence: Image) -> list[Region]:
+    inside = labels.values != 0
+    ids, ranks, counts = np.unique(labels.values[inside], return_inverse=True, return_counts=True)
+    means = np.bincount(ranks, confidence.values[inside]) / counts
+    volumes = counts * labels.grid.voxel_volume
+    return [Region(*row) for row in zip(ids.tolist(), volumes.tolist(), means.tolist(), strict=True)]
+
+
+def cut_notes(labels: Image) -> tuple[str, ...]:
+    cut = [str(label) for label in np.unique(faces(labels.values)) if label]
+    if not cut:
+        return ()
+    listed = ", ".join(cut[:_MOST_LISTED]) + (f" and {len(cut) - _MOST_LISTED} more" * (len(cut) > _MOST_LISTED))
+    return (f"These labels reach the edge of the scan, so their volumes may be too small: {listed}.",)

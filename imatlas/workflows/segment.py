@@ -1,0 +1,175 @@
+"""Label new scans from an atlas's labelled subjects."""
+
+import hashlib
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from .. import __version__
+from ..cohort.digests import shortened
+from ..cohort.images import Subject, bids_root, read_cohort
+from ..cohort.inspection import inspect_subject
+from ..commands import Segment
+from ..errors import InputError, InputWarning, SubjectError, warn, warn_of_result
+from ..io.files import check_output_folder, remove, replacing_folder, write_record
+from ..io.images import write_image
+from ..io.subject import check_comparable, read_subject
+from ..objects.result import Result
+from ..options import as_list
+from ..progress import counting, log
+from ..report.segmentation import labelled_picture, write_segmentation_report
+from ..segmentation.labeller import Labeller
+from ..store.atlas_folder import TEMPLATE, ImageAtlas, StoredAtlas
+from ..store.atlas_record import ImageAtlasRecord
+from ..store.paths import recorded_path
+from ..store.records import encoded
+from ..store.segmentation_folder import (
+    CONFIDENCE,
+    LABELS,
+    PICTURE,
+    RECORD,
+    SCAN_RECORD,
+    SUMMARIES,
+    ScanRecord,
+    is_finished,
+    write_tables,
+)
+from .common import workflow
+from .doubts import checked, warn_of_verdict
+
+
+@workflow(Segment)
+def segment(command: Segment) -> Result:
+    """Label each scan by a weighted vote of the atlas's most similar labelled subjects, as many as `voters`.
+
+    `images` is an image, a list or a folder of them, or a table as `build` takes it. `masks` is a folder of files named
+    like the images. Each scan gets a folder with its labels and their confidence, and `volumes.tsv` measures them all.
+    `metric` replaces the atlas's. Each scan's verdict, and `strict`, are as in `register`.
+    Called again, it keeps the scans that are finished.
+    """
+    atlas, folder = _image_atlas(command), Path(command.output)
+    check_output_folder(folder, RECORD)
+    labeller = Labeller.of(atlas, command.voters, command.metric)
+    subjects = _subjects(command, labeller)
+    digests = _checked_digests(subjects, labeller)
+    for subject in subjects:
+        check_output_folder(folder / subject.id, SCAN_RECORD)
+    for note in labeller.notes:
+        warn_of_result(note)
+
+    options = {"voters": command.voters, "metric": labeller.tuning.metric}
+    record = {"atlas": recorded_path(atlas.folder, folder), "options": options, "subjects": list(digests)}
+    write_record(folder / RECORD, {**record, "complete": False})
+    for name in SUMMARIES:
+        remove(folder / name)
+    _warn_of_others(folder, subjects)
+    scans, failures = _segment_each(labeller, subjects, digests, folder)
+
+    failed = [f"{id}: {type(error).__name__}: {error}" for id, error in failures.items()]
+    if scans:
+        names = atlas.label_names()
+        write_tables(folder, scans, labeller.label_ids, names)
+        write_segmentation_report(folder, scans, names, labeller.notes, failed)
+    if failures:
+        causes = "".join(f"\n  {cause}" for cause in failed)
+        raise SubjectError(
+            f"Labelling failed for {len(failures)} of {len(subjects)} scans:{causes}\n"
+            "The others' results are written. Mend or leave out these scans, and run the command again."
+        ) from next(iter(failures.values()))
+
+    doubtful = [id for id, scan in scans.items() if scan.match.doubts]
+    summary = {
+        "subjects": len(scans),
+        "doubtful": doubtful,
+        "voters": min(command.voters, len(labeller.candidates)),
+        "mean_confidence": sum(scan.confidence for scan in scans.values()) / len(scans),
+    }
+    write_record(folder / RECORD, {**record, "complete": True, "summary": summary})
+    return checked(Result(folder, summary), doubtful=bool(doubtful), strict=command.strict)
+
+
+def _image_atlas(command: Segment) -> ImageAtlas:
+    atlas = StoredAtlas.open(command.atlas)
+    if not isinstance(atlas.record, ImageAtlasRecord):
+        raise InputError(f"{atlas.folder}: this is an atlas of shapes. Give one that `imatlas build` made with labels.")
+    return StoredAtlas(atlas.folder, atlas.record)
+
+
+def _subjects(command: Segment, labeller: Labeller) -> list[Subject]:
+    """Without any labels or curves that a table lists."""
+    inputs = as_list(command.images)
+    if not inputs:
+        raise InputError("There are no scans to label. Give at least one image.")
+    if root := bids_root(inputs):
+        raise InputError(f"{root}: this is a BIDS data set. Give its images, such as sub-*/anat/*_T1w.nii.gz.")
+    subjects = read_cohort(inputs, masks=command.masks)
+    expected, given = len(labeller.tuning.channel_weights), len(subjects[0].channels)
+    if given != expected:
+        raise InputError(
+            f"{labeller.atlas.folder} was built from {expected} channels, and {given} were given. "
+            "Give a table with the same columns of images."
+        )
+    for subject in subjects:
+        if subject.id.casefold() in (RECORD, *SUMMARIES):
+            raise InputError(f"Subject {subject.name} is named like a file of the results. Rename it.")
+    return [replace(subject, labels=None, curves=None) for subject in subjects]
+
+
+def _checked_digests(subjects: Sequence[Subject], labeller: Labeller) -> dict[str, str]:
+    """Reads every scan before any work starts. A digest covers all that decides its result."""
+    atlas, digests = labeller.atlas, {}
+    settings = __version__, encoded(atlas.record), labeller.tuning, labeller.voters
+    common = shortened(hashlib.sha256(repr(settings).encode()))
+    with counting("Checking the inputs", len(subjects)) as count:
+        for subject in subjects:
+            scan = inspect_subject(subject)
+            grids = (str(atlas.folder / TEMPLATE), atlas.grid), (scan.name, scan.grid)
+            check_comparable(grids, aligned=labeller.tuning.linear == "none")
+            digests[subject.id] = f"{scan.digest}-{common}"
+            count()
+    return digests
+
+
+def _warn_of_others(folder: Path, subjects: Sequence[Subject]) -> None:
+    earlier = {record.parent.name for record in folder.glob(f"*/{SCAN_RECORD}")}
+    if others := sorted(earlier - {subject.id for subject in subjects}):
+        warn(
+            f"{folder}: the labels of {', '.join(others)} are from an earlier command. They stay, but the tables and "
+            "the report leave them out. To have them there, give all the scans at once."
+        )
+
+
+def _segment_each(
+    labeller: Labeller, subjects: Sequence[Subject], digests: Mapping[str, str], folder: Path
+) -> tuple[dict[str, ScanRecord], dict[str, Exception]]:
+    """One scan's failure does not stop the rest, unless it is the disk's."""
+    scans, failures = {}, {}
+    for number, subject in enumerate(subjects, 1):
+        place, digest = folder / subject.id, digests[subject.id]
+        finished = is_finished(place, digest)
+        log.info(f"Scan {number} of {len(subjects)}: {subject.id}{' is already finished' * finished}")
+        try:
+            if not finished:
+                _segment_one(labeller, subject, digest, place)
+        except OSError:
+            raise
+        except Exception as error:
+            failures[subject.id] = error.with_traceback(None)  # its frames hold whole images
+            continue
+        scans[subject.id] = ScanRecord.read(place)
+        warn_of_verdict(scans[subject.id].match, subject.name)
+    return scans, failures
+
+
+def _segment_one(labeller: Labeller, subject: Subject, digest: str, folder: Path) -> None:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", InputWarning)  # they were given when it was checked
+        images = read_subject(subject.channels, subject.mask)
+    found = labeller.label(images)
+    with replacing_folder(folder, SCAN_RECORD) as staging:
+        write_image(staging / LABELS, found.labels)
+        write_image(staging / CONFIDENCE, found.confidence)
+        picture = labelled_picture(found.image, found.labels, found.confidence, labeller.label_ids)
+        picture.save(staging / PICTURE, compress_level=1)
+        ScanRecord(digest, found.voters, found.verdict, found.regions).write(staging)
