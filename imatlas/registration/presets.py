@@ -101,6 +101,9 @@ _FIRST_RECIPES = {
 # For trials that only compare, or that decide how two scans relate.
 TRIAL_LEVELS = [_coarse(2, 15), _coarse(1, 10)]
 
+# For the voters of a small crop. A closer fit of each gives no better a vote.
+CROP_VOTER_LEVELS = [_coarse(2, 10), _fine(5, 2)]
+
 # Shapes alone are matched in a box whose voxels are this fraction of λ_V, so the kernel stays λ_V wide at every level.
 VOXELS_PER_DEFORMATION_WIDTH = 6
 SHAPE_LEVELS = [Level(4, 40, stride=1), Level(2, 40, stride=1), Level(1, 40)]

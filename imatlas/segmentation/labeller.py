@@ -5,27 +5,24 @@ from functools import partial
 
 import numpy as np
 
-from ..diffeo.group import exp, nested_exp
+from ..diffeo.group import nested_exp
 from ..diffeo.transform import Mapping
 from ..geometry import Grid, Image
 from ..io.subject import SubjectImages
 from ..kernels.threads import thread_count, together
-from ..options import LATEST_ENERGY, Metric, Tuning
+from ..options import Metric, Tuning
 from ..progress import counting
 from ..registration.attempts import Match, Problem
-from ..registration.domain import pair_domain
-from ..registration.pair import Alignment, deform
-from ..registration.presets import recipe_for
 from ..registration.reading import beyond_scan
-from ..registration.relation import Relation
 from ..registration.scan import Scan, prepare
 from ..registration.verdict import Verdict, mask_doubts
 from ..store.atlas_folder import ImageAtlas, domain_of
 from ..store.originals import Original, labelled_ids
 from ..store.segmentation_folder import Region
 from .choice import Likeness
-from .fusion import Fusion, Voter
-from .measures import cut_notes, regions_of
+from .fusion import Fusion
+from .measures import cut_notes, protocol_notes, regions_of
+from .members import Members
 
 _MARGIN = 6  # voxels around the template's anatomy and labels, where the voters may still find a label
 _SMALL = 1_000_000  # voxels; such scans keep several threads busy only with a voter each
@@ -55,6 +52,7 @@ class Labeller:
     labels: Image
     label_ids: list[int]
     tuning: Tuning
+    members: Members
     candidates: list[str]
     voters: int
     notes: list[str]
@@ -76,7 +74,9 @@ class Labeller:
                 "Label more of them."
             )
         tuning = replace(stored, metric=metric or stored.metric, refine=0)
-        return cls(atlas, atlas.scan(), labels, atlas.label_ids(), tuning, candidates, voters, notes)
+        return cls(
+            atlas, atlas.scan(), labels, atlas.label_ids(), tuning, Members(atlas, tuning), candidates, voters, notes
+        )
 
     def label(self, images: SubjectImages) -> Segmentation:
         image, scan = images.channels[0], prepare(images.channels, images.mask, n4=self.tuning.n4)
@@ -91,7 +91,8 @@ class Labeller:
         if voters[0] in self.atlas.record.doubtful:
             verdict = verdict.after([_ALL_DOUBTFUL])
         if not verdict.doubts:
-            verdict = replace(verdict, doubts=() if regions else (_NO_LABEL,), notes=verdict.notes + cut_notes(labels))
+            notes = cut_notes(labels) + protocol_notes({id: self.members.label_ids(id) for id in voters})
+            verdict = replace(verdict, doubts=() if regions else (_NO_LABEL,), notes=verdict.notes + notes)
         return Segmentation(image.finite(beyond_scan(image.values)), labels, confidence, regions, voters, verdict)
 
     def _original(self, id: str) -> Original:
@@ -119,28 +120,13 @@ class Labeller:
         at_once = thread_count() if scan.grid.size < _SMALL else 1
         with counting("Matching the labelled subjects", len(voters)) as count:
             for start in range(0, len(voters), at_once):
-                tasks = [partial(self._voter, id, scan, match.alignment) for id in voters[start : start + at_once]]
+                tasks = [
+                    partial(self.members.matched, id, scan, match.alignment) for id in voters[start : start + at_once]
+                ]
                 for voter in together(tasks):
                     fusion.add(voter)
                     count()
         return fusion.result()
-
-    def _voter(self, id: str, scan: Scan, placed: Alignment) -> Voter:
-        """Only the affine comes through the template: deformations that did would share their errors."""
-        original, stored = self._original(id), self.atlas.subject(id)
-        images = original.images(len(scan.channels))
-        own = prepare(images.channels, images.mask, n4=self.tuning.n4)
-        affine = stored.affine() @ np.linalg.inv(placed.affine)
-        is_usual = stored.record.contrast == "same" and id not in (self.atlas.record.summary.other_coverage or ())
-        both_usual = is_usual and placed.relation == Relation()
-        alignment = Alignment(affine, Relation()) if both_usual else Alignment.at(scan, own, affine)
-
-        tuning = replace(self.tuning, linear_only=False, energy=LATEST_ENERGY)
-        velocity = deform(scan, own, alignment, tuning, pair_domain(scan, own, affine), recipe_for(tuning).pair)
-        mapping = Mapping.forward(affine, exp(velocity, repeats=2))
-        comparable = alignment.relation.comparable(scan, own, affine)[1]
-        shown = replace(own, channels=comparable.channels)
-        return Voter(shown, original.labels(), images.grid, mapping, alignment.relation.contrast == "same")
 
 
 def _on_whole(part: Image, grid: Grid, fill: int) -> Image:

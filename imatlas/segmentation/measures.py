@@ -1,5 +1,7 @@
 """What is measured of a scan's labels."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from ..geometry import Image
@@ -15,6 +17,17 @@ def regions_of(labels: Image, confidence: Image) -> list[Region]:
     means = np.bincount(ranks, confidence.values[inside]) / counts
     volumes = counts * labels.grid.voxel_volume
     return [Region(*row) for row in zip(ids.tolist(), volumes.tolist(), means.tolist(), strict=True)]
+
+
+def protocol_notes(labels_by_voter: Mapping[str, frozenset[int]]) -> tuple[str, ...]:
+    every = frozenset().union(*labels_by_voter.values())
+    lacking = [id for id, own in labels_by_voter.items() if len(own) <= len(every) / 2]
+    if not lacking:
+        return ()
+    return (
+        f"These voters lack half of the labels or more, and so vote against them: {', '.join(lacking)}. "
+        "Build the atlas with labels of one protocol.",
+    )
 
 
 def cut_notes(labels: Image) -> tuple[str, ...]:

@@ -58,12 +58,13 @@ def fusion(bench: Bench) -> list[Row]:
     jobs = {str(scan): [(str(v), str(_labels_of(v))) for v in trial.voters(ours / _id(scan))] for scan in scans}
     (folder / "jobs.json").write_text(json.dumps(jobs))
     their_run = bench.peer(theirs, "ants-fusion", [folder / "jobs.json"])
-    our_dice = np.mean([trial.dice(scan, _voxels(ours / _id(scan) / "labels.nii.gz")) for scan in scans])
-    their_dice = np.mean([trial.dice(scan, _voxels(theirs / scan.name)) for scan in scans])
-    return [
-        {"tool": tool, **run, "times_faster": their_run["seconds"] / run["seconds"], "dice": float(dice)}
-        for tool, run, dice in (("ANTs", their_run, their_dice), ("imatlas", our_run, our_dice))
-    ]
+    our_dice = [trial.dice(scan, _voxels(ours / _id(scan) / "labels.nii.gz")) for scan in scans]
+    their_dice = [trial.dice(scan, _voxels(theirs / scan.name)) for scan in scans]
+    rows = []
+    for tool, run, dice in ("ANTs", their_run, their_dice), ("imatlas", our_run, our_dice):
+        overlap = {"dice": float(np.mean(dice)), "median_dice": float(np.median(dice)), "worst_dice": min(dice)}
+        rows.append({"tool": tool, **run, "times_faster": their_run["seconds"] / run["seconds"], **overlap})
+    return rows
 
 
 def labelling_cost(bench: Bench) -> list[Row]:

@@ -157,6 +157,33 @@ def test_labels_that_the_scan_cuts_are_named(slices, tmp_path):
         imatlas.segment(slices, nifti(voxels(a_slice(7))[:, :37], centred(SLICE)), tmp_path)
 
 
+def test_a_voter_of_another_protocol_is_named(slices, tmp_path):
+    atlas = shutil.copytree(slices, tmp_path / "atlas")
+    outline = nifti(voxels(a_slice(1, labels=True)).clip(0, 1), centred(SLICE))
+    save(atlas / "subjects" / "s1" / "original" / "labels.nii.gz", outline)
+    with pytest.warns(imatlas.ResultWarning, match="vote against them: s1\\."):
+        imatlas.segment(atlas, a_slice(7), tmp_path / "out")
+
+
+def test_masks_and_channels_are_kept_and_used(tmp_path):
+    lines, lesion = ["subject\timage\tt2\tmask\tlabels"], np.zeros(SLICE, bool)
+    lesion[24:29, 10:16] = True
+    save(tmp_path / "mask.nii", nifti((~lesion).astype(np.uint8), centred(SLICE)))
+    for n in range(4):
+        for name, image in ("t1", a_slice(n)), ("t2", as_t2(a_slice(n))):
+            save(tmp_path / f"{name}-{n}.nii", nifti(voxels(image) + 300 * lesion * (n % 2), image.affine))
+        save(tmp_path / f"l{n}.nii", a_slice(n, labels=True))
+        lines.append(f"s{n}\tt1-{n}.nii\tt2-{n}.nii\t{'mask.nii' * (n % 2)}\tl{n}.nii")
+    (tmp_path / "old.tsv").write_text("\n".join(lines[:4]))
+    (tmp_path / "new.tsv").write_text("\n".join([lines[0], lines[4]]))
+    atlas = imatlas.build(tmp_path / "old.tsv", tmp_path / "atlas", preset="fast")
+    with pytest.raises(imatlas.InputError, match="2 channels, and 1 were given"):
+        imatlas.segment(atlas, a_slice(3), tmp_path / "out")
+    found = voxels(imatlas.segment(atlas, tmp_path / "new.tsv", tmp_path / "out").folder / "s3" / "labels.nii.gz")
+    assert label_dice(found, voxels(a_slice(3, labels=True)), LABELS) > 0.9
+    assert found[lesion].all()
+
+
 def test_doubtful_subjects_vote_only_if_there_are_no_others(slices, tmp_path):
     atlas = shutil.copytree(slices, tmp_path / "atlas")
     content = json.loads((atlas / "atlas.json").read_text())
