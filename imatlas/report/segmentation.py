@@ -31,7 +31,7 @@ def labelled_picture(image: Image, labels: Image, confidence: Image, ids: Sequen
     coloured = [_coloured(view, _nearest(plane, labels), ids) for view, plane in zip(views, planes, strict=True)]
     doubt = Image(1 - confidence.values, confidence.grid)
     unsure = [tinted(view, np.minimum(1.6 * plane.of(doubt), 0.9)) for view, plane in zip(views, planes, strict=True)]
-    return Picture.fromarray(np.vstack([side_by_side(coloured), side_by_side(unsure)]))
+    return Picture.fromarray(np.vstack([np.asarray(side_by_side(row)) for row in (coloured, unsure)]))
 
 
 def _nearest(plane: Plane, labels: Image) -> np.ndarray:

@@ -44,7 +44,7 @@ class Fusion:
     def __init__(self, scan: Scan, grid: Grid, channel_weights: Sequence[float]) -> None:
         self._scan = scan.pulled(Mapping.linear(np.eye(4)), grid, cubic=False)
         self._shading = [smooth(channel, _SHADING) + EMPTY for channel in self._scan.channels]
-        self._channel_shares = np.float32(channel_weights) / np.float32(sum(channel_weights))
+        self._channel_shares = np.divide(channel_weights, sum(channel_weights), dtype=np.float32)
         self._ballot = Ballot(grid.shape)
 
     def add(self, voter: Voter) -> None:
@@ -61,7 +61,7 @@ class Fusion:
         heaviest = self._scan.channels[int(self._channel_shares.argmax())]
         winners, shares = self._ballot.count(heaviest, _ALIKE, _INTENSITY_SAY)
         snap(shares, _CONFIDENCE_BITS)
-        labels = winners.astype(label_dtype(winners.min(), winners.max()))
+        labels: np.ndarray = winners.astype(label_dtype(winners.min(), winners.max()))
         return Image(labels, self._scan.grid), Image(shares, self._scan.grid)
 
     def _squared_errors(self, voter: Voter) -> np.ndarray:
