@@ -1,10 +1,10 @@
 """The report of `segment`."""
 
+import colorsys
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
-from matplotlib.colors import hsv_to_rgb
 from PIL import Image as Picture
 
 from ..geometry import Image
@@ -39,9 +39,8 @@ def _nearest(plane: Plane, labels: Image) -> np.ndarray:
 
 
 def _coloured(view: np.ndarray, labels: np.ndarray, ids: Sequence[int]) -> np.ndarray:
-    hues = np.searchsorted(ids, labels) * _GOLDEN % 1
-    colours = hsv_to_rgb(np.stack([hues, np.full(hues.shape, 0.8), np.ones(hues.shape)], axis=-1))
-    return tinted(view, 0.35 * (labels != 0), 255 * colours)
+    colours = np.array([colorsys.hsv_to_rgb(rank * _GOLDEN % 1, 0.8, 255) for rank in range(len(ids) + 1)])
+    return tinted(view, 0.35 * (labels != 0), colours[np.searchsorted(ids, labels)])
 
 
 def write_segmentation_report(

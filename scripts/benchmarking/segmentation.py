@@ -14,7 +14,7 @@ from imatlas.io.tables import write_table
 from .bench import Bench, Row
 from .scoring import label_dice
 
-_HIPPOCAMPI, _NEW_HIPPOCAMPI, _RACED = 20, 10, 4
+_HIPPOCAMPI, _NEW_HIPPOCAMPI = 20, 10
 _OUTSIDE_THE_IMAGES = {"lpba40": (181, 182)}
 _SURE = 0.9
 
@@ -53,7 +53,7 @@ def labels(bench: Bench) -> list[Row]:
 def fusion(bench: Bench) -> list[Row]:
     """Whole processes, registrations included. ANTs gets the voters that `segment` chose."""
     trial, folder = _hippocampi(bench), bench.output / "segmentation" / "race"
-    scans, ours, theirs = trial.scans[:_RACED], folder / "imatlas", folder / "ants"
+    scans, ours, theirs = trial.scans, folder / "imatlas", folder / "ants"
     our_run = bench.ours(ours, "segment", trial.atlas(bench), *scans)
     jobs = {str(scan): [(str(v), str(_labels_of(v))) for v in trial.voters(ours / _id(scan))] for scan in scans}
     (folder / "jobs.json").write_text(json.dumps(jobs))
