@@ -1,7 +1,6 @@
 """Label one scan: match it to the template, choose its voters, match each of those to it, and fuse their labels."""
 
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 
@@ -9,9 +8,8 @@ from ..diffeo.group import nested_exp
 from ..diffeo.transform import Mapping
 from ..geometry import Grid, Image
 from ..io.subject import SubjectImages
-from ..kernels.threads import thread_count, together
 from ..options import Metric, Tuning
-from ..progress import counting
+from ..progress import log
 from ..registration.attempts import Match, Problem
 from ..registration.reading import beyond_scan
 from ..registration.scan import Scan, prepare
@@ -25,7 +23,7 @@ from .measures import cut_notes, protocol_notes, regions_of
 from .members import Members
 
 _MARGIN = 6  # voxels around the template's anatomy and labels, where the voters may still find a label
-_SMALL = 1_000_000  # voxels; such scans keep several threads busy only with a voter each
+_SMALL = 2**19  # voxels
 _FEW = 3
 _ALL_DOUBTFUL = "Every labelled subject of the atlas is itself a doubtful match to its template: look at its report."
 _NO_LABEL = "No label lies in this scan: check that it shows the region that the atlas has labels for."
@@ -78,6 +76,11 @@ class Labeller:
             atlas, atlas.scan(), labels, atlas.label_ids(), tuning, Members(atlas, tuning), candidates, voters, notes
         )
 
+    @property
+    def is_small(self) -> bool:
+        """Whether a scan takes only seconds, and cannot keep several threads busy."""
+        return self.atlas.grid.size < _SMALL
+
     def label(self, images: SubjectImages) -> Segmentation:
         image, scan = images.channels[0], prepare(images.channels, images.mask, n4=self.tuning.n4)
         match = Problem(self.template, scan, self.tuning, domain_of(self.atlas.record)).solve()
@@ -117,15 +120,10 @@ class Labeller:
     def _fused(self, scan: Scan, match: Match, voters: list[str], grid: Grid) -> tuple[Image, Image]:
         affine, relation = match.alignment.affine, match.alignment.relation
         fusion = Fusion(relation.comparable(self.template, scan, affine)[1], grid, self.tuning.channel_weights)
-        at_once = thread_count() if scan.grid.size < _SMALL else 1
-        with counting("Matching the labelled subjects", len(voters)) as count:
-            for start in range(0, len(voters), at_once):
-                tasks = [
-                    partial(self.members.matched, id, scan, match.alignment) for id in voters[start : start + at_once]
-                ]
-                for voter in together(tasks):
-                    fusion.add(voter)
-                    count()
+        for number, id in enumerate(voters, 1):
+            if not self.is_small:
+                log.info(f"Matching voter {number} of {len(voters)}: {id}")
+            fusion.add(self.members.matched(id, scan, match.alignment))
         return fusion.result()
 
 

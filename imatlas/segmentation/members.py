@@ -2,6 +2,8 @@
 
 import functools
 from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, cast
 
 import numpy as np
 
@@ -14,7 +16,7 @@ from ..registration.pair import Alignment, deform
 from ..registration.presets import CROP_VOTER_LEVELS, recipe_for
 from ..registration.relation import Relation
 from ..registration.scan import Scan, prepare
-from ..store.atlas_folder import ImageAtlas
+from ..store.atlas_folder import ImageAtlas, StoredAtlas
 from ..store.originals import Original
 from .fusion import Voter
 
@@ -40,6 +42,10 @@ class Members:
         self._atlas, self._tuning = atlas, replace(tuning, linear_only=False, energy=LATEST_ENERGY)
         self._label_ids: dict[str, frozenset[int]] = {}
         self._member = functools.lru_cache(_REMEMBERED_VOXELS // atlas.grid.size)(self._read)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A worker process gets it with every scan, and keeps what it remembers. It lives for one command only."""
+        return _of_worker, (self._atlas.folder, self._tuning)
 
     def matched(self, id: str, scan: Scan, placed: Alignment) -> Voter:
         """`placed` aligns the template with the scan.
@@ -72,3 +78,8 @@ class Members:
         labels = original.labels()
         self._label_ids[id] = frozenset(np.unique(labels.values[labels.values != 0]).tolist())
         return _Member(scan, labels, images.grid, stored.affine(), is_usual)
+
+
+@functools.cache
+def _of_worker(folder: Path, tuning: Tuning) -> Members:
+    return Members(cast(ImageAtlas, StoredAtlas.open(folder)), tuning)

@@ -1,7 +1,6 @@
 """What an atlas keeps of each labelled subject, so that it can label new scans wherever its inputs have gone."""
 
 import math
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from ..cohort.images import Subject
-from ..errors import InputError, InputWarning
+from ..errors import InputError
 from ..geometry import Image
 from ..io.files import read_record, remove, write_record
 from ..io.images import read_image, read_labels, write_image
@@ -49,9 +48,7 @@ class Original:
 
     def images(self, channels: int) -> SubjectImages:
         mask = self.folder / _MASK
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", InputWarning)  # they were given when the atlas was built
-            return read_subject([self._channel(index) for index in range(channels)], mask if mask.exists() else None)
+        return read_subject([self._channel(index) for index in range(channels)], mask if mask.exists() else None)
 
     def labels(self) -> Image:
         return read_labels(self.folder / _LABELS)

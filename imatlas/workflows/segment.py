@@ -4,6 +4,7 @@ import hashlib
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 from .. import __version__
@@ -15,6 +16,8 @@ from ..errors import InputError, InputWarning, SubjectError, warn, warn_of_resul
 from ..io.files import check_output_folder, remove, replacing_folder, write_record
 from ..io.images import write_image
 from ..io.subject import check_comparable, read_subject
+from ..jobs.executors import local_executor
+from ..kernels.threads import thread_count
 from ..objects.result import Result
 from ..options import as_list
 from ..progress import counting, log
@@ -142,31 +145,32 @@ def _warn_of_others(folder: Path, subjects: Sequence[Subject]) -> None:
 
 def _segment_each(
     labeller: Labeller, subjects: Sequence[Subject], digests: Mapping[str, str], folder: Path
-) -> tuple[dict[str, ScanRecord], dict[str, Exception]]:
-    """One scan's failure does not stop the rest, unless it is the disk's."""
-    scans, failures = {}, {}
-    for number, subject in enumerate(subjects, 1):
-        place, digest = folder / subject.id, digests[subject.id]
-        finished = is_finished(place, digest)
-        log.info(f"Scan {number} of {len(subjects)}: {subject.id}{' is already finished' * finished}")
-        try:
-            if not finished:
-                _segment_one(labeller, subject, digest, place)
-        except OSError:
-            raise
-        except Exception as error:
-            failures[subject.id] = error.with_traceback(None)  # its frames hold whole images
-            continue
-        scans[subject.id] = ScanRecord.read(place)
+) -> tuple[dict[str, ScanRecord], dict[str, BaseException]]:
+    """Small scans run side by side. One scan's failure does not stop the rest, unless it is the disk's."""
+    waiting = [subject for subject in subjects if not is_finished(folder / subject.id, digests[subject.id])]
+    if len(waiting) < len(subjects):
+        log.info(f"Already finished: {len(subjects) - len(waiting)} of {len(subjects)} scans.")
+    tasks = [partial(_segment_one, labeller, each, digests[each.id], folder / each.id) for each in waiting]
+    jobs, failures = min(thread_count(), len(tasks)) if labeller.is_small else 1, {}
+    executor = local_executor(jobs or 1, labeller.atlas.grid.size)
+    with executor as execute, counting("Labelling", len(tasks)) as count, warnings.catch_warnings():
+        warnings.simplefilter("ignore", InputWarning)  # each file's were given when it was checked
+        for index, error in execute(tasks):
+            if isinstance(error, OSError):
+                raise error
+            if error:
+                failures[waiting[index].id] = error.with_traceback(None)  # its frames hold whole images
+            count()
+    finished = [subject for subject in subjects if subject.id not in failures]
+    scans = {subject.id: ScanRecord.read(folder / subject.id) for subject in finished}
+    for subject in finished:
         warn_of_verdict(scans[subject.id].match, subject.name)
-    return scans, failures
+    return scans, dict(sorted(failures.items()))
 
 
 def _segment_one(labeller: Labeller, subject: Subject, digest: str, folder: Path) -> None:
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", InputWarning)  # they were given when it was checked
-        images = read_subject(subject.channels, subject.mask)
-    found = labeller.label(images)
+    log.info(f"Labelling {subject.id}")
+    found = labeller.label(read_subject(subject.channels, subject.mask))
     with replacing_folder(folder, SCAN_RECORD) as staging:
         write_image(staging / LABELS, found.labels)
         write_image(staging / CONFIDENCE, found.confidence)

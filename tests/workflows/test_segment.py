@@ -221,7 +221,7 @@ def test_a_failure_loses_nothing_and_only_what_is_new_is_done_again(slices, tmp_
     assert {row["subject"] for row in rows(out / "volumes.tsv")} == {"a", "c"}
     save(scans[2], a_slice(8))
     imatlas.segment(slices, scans, out, threads=2)
-    assert done == ["a", "b", "c", "b", "c"]
+    assert sorted(done) == ["a", "b", "b", "c", "c"]
     assert (out / "a" / "confidence.nii.gz").read_bytes() == (out / "b" / "confidence.nii.gz").read_bytes()
     with pytest.warns(imatlas.InputWarning, match="b, c are from an earlier command"):
         imatlas.segment(slices, scans[0], out)
