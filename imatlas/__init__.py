@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from .workflows.register import register
     from .workflows.regress import regress
     from .workflows.sample import sample
+    from .workflows.segment import segment
     from .workflows.shoot import shoot
     from .workflows.surface_compare import surface_compare
     from .workflows.surface_eigen import surface_eigen
@@ -59,6 +60,7 @@ __all__ = [
     "register",
     "regress",
     "sample",
+    "segment",
     "shoot",
     "surface_compare",
     "surface_eigen",

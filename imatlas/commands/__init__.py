@@ -8,6 +8,7 @@ from .applying import Apply
 from .declaring import Command
 from .images import Build, Demo, Export, Project, Register
 from .regressing import Regress
+from .segmenting import Segment
 from .shapes import CurvesBuild, CurvesDistances, CurvesMatch, SurfaceCompare, SurfaceEigen
 from .statistics import Compare, Pga, Sample
 
@@ -19,6 +20,7 @@ COMMANDS: dict[str, type[Command]] = {
     "pga": Pga,
     "sample": Sample,
     "project": Project,
+    "segment": Segment,
     "compare": Compare,
     "regress": Regress,
     "export": Export,

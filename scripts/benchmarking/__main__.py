@@ -8,6 +8,7 @@ from . import comparisons, consistency, curves, guidance, hard_cases, kernels, r
 from .bench import Bench
 from .growth import growth
 from .regression import left_out_weeks, simulated_growth
+from .segmentation import fusion, labelling_cost, labels
 from .statistics import permutations, statistics
 from .tables import hardware, markdown, plot_pairs
 from .verdicts import verdicts
@@ -37,9 +38,12 @@ PARTS = {
     "permutations": permutations,
     "weeks": left_out_weeks,
     "ages": simulated_growth,
+    "labels": labels,
+    "fusion": fusion,
+    "labelling-cost": labelling_cost,
     "curves": curves.curves,
     "sulci": guidance.sulci,
-    "labels": guidance.labels,
+    "driving-labels": guidance.labels,
     "surfaces": surfaces.surfaces,
     "start": scaling.start,
     "kernels": kernels.kernels,

@@ -85,9 +85,9 @@ def test_a_reading_that_may_be_wrong_is_said(cells, values, words):
 
 
 def test_a_heading_gives_its_unit_to_bare_numbers():
-    with pytest.warns(imatlas.InputWarning, match="converted to years"):
+    with pytest.warns(imatlas.InputWarning, match="converted to months"):
         found = atlas_numbers(table(**{"Age (months)": ["6", "2 y", "3 y"]}), atlas(["s0", "s1", "s2"]), "age")
-    assert found.values == {"s0": 0.5, "s1": 2, "s2": 3}
+    assert found.values == {"s0": 6, "s1": 24, "s2": 36}
 
 
 @pytest.mark.parametrize(
@@ -218,12 +218,9 @@ def test_ordinary_spreads_have_no_strays(cells):
     assert numbers(cells) == cells
 
 
-def test_ages_in_two_units_and_the_heading_s_unit():
+def test_ages_in_two_units():
     assert numbers(["32+4", "28w2d", "30+0"]) == pytest.approx([32 + 4 / 7, 28 + 2 / 7, 30])
     assert numbers(["3y 6m", "4 years", "1 year, 3 months"]) == pytest.approx([3.5, 4, 1.25])
-    mixed = table(**{"age (months)": ["30", "40", "6 years"]})
-    column, _ = said(lambda: atlas_numbers(mixed, atlas(["s0", "s1", "s2"]), "age"))
-    assert list(column.values.values()) == pytest.approx([30, 40, 72])
 
 
 def test_plus_and_minus_are_groups_and_site_codes_are_doubted():

@@ -93,7 +93,7 @@ def test_size_and_shape_are_true_to_the_ends(regressed):
     for age in 0, 1, 4, 6, 10:
         truth, found = true_areas(age), areas_in(regressed, str(age))
         assert found.sum() == pytest.approx(truth[1:].sum(), rel=0.02)
-        assert found[VENTRICLE - 1] == pytest.approx(truth[VENTRICLE], rel=0.1)
+        assert found[VENTRICLE - 1] == pytest.approx(truth[VENTRICLE], rel=0.07)
         labels = nib.load(regressed.folder / f"at-{age}" / "labels.nii.gz")
         assert np.count_nonzero(voxels(labels)) * 0.7**2 == pytest.approx(found.sum())
         spread = np.argwhere(voxels(labels)).std(0)
