@@ -20,6 +20,7 @@ WIDENED = {
     ("register", "--metric"): "auto",
     ("build", "--metric"): "auto",
 }
+NOW_REPEATED = {("commands", "project", "image")}
 
 
 @pytest.mark.parametrize("kind", ["functions", "commands"])
@@ -27,6 +28,7 @@ def test_every_released_parameter_keeps_its_place_and_default(kind):
     now = getattr(interface, kind)()
     for name, parameters in RELEASED[kind].items():
         expected = {key: WIDENED.get((name, key), value) for key, value in parameters.items()}
+        expected |= {key: f"repeated {expected[key]}" for key in parameters if (kind, name, key) in NOW_REPEATED}
         assert {key: now[name].get(key) for key in parameters} == expected, name
         assert [key for key in now[name].keys() - parameters.keys() if now[name][key].endswith("required")] == []
 

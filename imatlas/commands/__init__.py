@@ -6,7 +6,8 @@ A field before `KW_ONLY` is positional. The docstring is the command's help. Not
 
 from .applying import Apply
 from .declaring import Command
-from .images import Build, Demo, Export, Project, Register
+from .images import Build, Demo, Export, Register
+from .projecting import Project
 from .shapes import CurvesBuild, CurvesDistances, CurvesMatch, SurfaceCompare, SurfaceEigen
 from .statistics import Compare, Pga, Sample
 

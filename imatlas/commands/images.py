@@ -26,7 +26,6 @@ from ..options import (
 )
 from .declaring import (
     OUTPUT,
-    AtlasFolder,
     Command,
     Help,
     Jobs,
@@ -178,22 +177,6 @@ class Build(Matching):
     def averaging(self) -> Averaging:
         """Without the digests, which need the images."""
         return Averaging(self.average, self.sharpen, bool(self.symmetric), self.resolution, self.rounds, self.logarithm)
-
-
-@declared
-class Project(Command):
-    """Register a new scan to an atlas: its scores, and the atlas's labels on it."""
-
-    atlas: AtlasFolder
-    image: Annotated[ImageInput, Help("The new scan.")]
-    output: Output
-    _: KW_ONLY
-    mask: Annotated[ImageInput | None, Help("Only where this is positive does the scan count.")] = None
-    channels: Annotated[
-        Sequence[ImageInput] | None, Help("Its further images, if the atlas has several.", "--channel")
-    ] = None
-    metric: Annotated[Metric | None, Help("[default: the atlas's own]")] = None
-    strict: Strict = False
 
 
 @declared

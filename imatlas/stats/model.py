@@ -27,10 +27,12 @@ from .disk_matrix import disk_matrix
 from .pga import Decomposition, decompose
 from .tangent import VelocitySpace, tangent_space
 from .variability import RunningCovariance, rms_of
+from .yardstick import Yardstick
 
 
 def fit_model(space: VelocitySpace, modes: int | None, variance: float | None) -> "Model":
     atlas, covariance = space.atlas, RunningCovariance()
+    norms = Yardstick.fit(atlas).stored()
     with disk_matrix() as vectors, disk_matrix() as features, disk_matrix() as combined:
         with counting("Reading the subjects", len(atlas.ids)) as count:
             for id in atlas.ids:
@@ -50,6 +52,7 @@ def fit_model(space: VelocitySpace, modes: int | None, variance: float | None) -
             for row, name in enumerate([*by_mode(found.sd), MEAN]):
                 space.write(staging, name, combined.row(row))
             _write_maps(staging, space, covariance.tensors())
+            norms.write(staging)
             _write_tables(staging, space, found)
     return Model.open(atlas)
 

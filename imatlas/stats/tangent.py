@@ -47,7 +47,8 @@ class VelocitySpace:
         return self.atlas.subject(self.atlas.ids[0]).velocity().grid
 
     def of_subject(self, stored: StoredTransform) -> np.ndarray:
-        return stored.velocity().steps
+        velocity = stored.velocity()
+        return (velocity if velocity.grid.matches(self.grid) else velocity.on(self.grid)).steps
 
     def velocity(self, vector: np.ndarray) -> Field:
         return Field(np.asarray(vector, np.float32).reshape(*self.grid.shape, 3), self.grid)

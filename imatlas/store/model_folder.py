@@ -1,12 +1,12 @@
 """An atlas's `pga` folder."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from pathlib import Path
 
 import numpy as np
 
 from ..errors import InputError
-from ..io.files import read_record, write_record
+from ..io.files import read_record, reading, write_record
 from ..io.tables import read_table, write_table
 from ..options import InnerProduct
 from .atlas_folder import MODEL, AnyAtlas
@@ -14,7 +14,7 @@ from .records import decoded, encoded
 
 RECORD = "pga.json"
 MEAN = "mean"
-_MODES, _SCORES = "modes.tsv", "scores.tsv"
+_MODES, _SCORES, _NORMS = "modes.tsv", "scores.tsv", "norms.npz"
 
 
 @dataclass(frozen=True)
@@ -33,6 +33,24 @@ class ModelSummary:
 @dataclass(frozen=True)
 class _Record:
     summary: ModelSummary
+
+
+@dataclass(frozen=True, eq=False)
+class StoredNorms:
+    """The members' `mean` and summed `squares` at each voxel `inside` the template, or at each point of its shape.
+
+    The other arrays have an entry for each member.
+    """
+
+    inside: np.ndarray
+    mean: np.ndarray
+    squares: np.ndarray
+    rms_z: np.ndarray
+    largest_z: np.ndarray
+    fingerprints: np.ndarray
+
+    def write(self, folder: Path) -> None:
+        np.savez_compressed(folder / _NORMS, **vars(self))
 
 
 @dataclass(frozen=True)
@@ -56,6 +74,14 @@ class StoredModel:
 
     def variance_fractions(self) -> np.ndarray:
         return read_table(self.folder / _MODES, ["mode"]).numbers("variance_fraction")
+
+    def norms(self) -> StoredNorms | None:
+        """The first release stored none."""
+        path = self.folder / _NORMS
+        if not path.exists():
+            return None
+        with reading(path, "the members' norms", "Run `imatlas pga` again."), np.load(path) as arrays:
+            return StoredNorms(*(arrays[field.name] for field in fields(StoredNorms)))
 
     def scores(self) -> np.ndarray:
         """In the order of the atlas's ids, even if the file has been sorted."""

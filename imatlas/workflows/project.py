@@ -1,79 +1,152 @@
-"""Place a new scan in an existing atlas."""
+"""Place new scans or shapes in an existing atlas."""
 
-from dataclasses import asdict, replace
+from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
-from ..cohort.names import file_stem
+from ..cohort.images import Subject
 from ..commands import Project
-from ..errors import InputError, warn
-from ..io.files import REPORT, check_output_folder, replacing_folder
-from ..io.images import write_image
-from ..io.subject import check_comparable, read_subject
+from ..errors import InputError, warn, warn_of_result
+from ..io.files import REPORT, check_output_folder, remove, replacing_folder, write_record
 from ..io.tables import write_table
+from ..objects.result import Result
 from ..objects.transform import Transform, stored_transform
-from ..options import as_list
-from ..progress import log
-from ..registration.attempts import Problem
-from ..registration.pair import warped
-from ..registration.quality import quality
-from ..registration.scan import prepare
-from ..registration.verdict import mask_doubts
-from ..report.projection import write_projection_report
+from ..progress import counting, log
+from ..report import page
+from ..report.projection import scores_section, standing_section, write_overview
 from ..stats.model import Model
-from ..store.atlas_folder import TEMPLATE, StoredAtlas, domain_of
-from ..store.atlas_record import ImageAtlasRecord
+from ..stats.norms import too_few_members
+from ..stats.yardstick import Yardstick
+from ..store.atlas_folder import AnyAtlas, StoredAtlas
+from ..store.atlas_record import ImageAtlasRecord, ShapeAtlasRecord
 from ..store.model_folder import by_mode, has_model
-from ..store.spaces import Space
-from ..store.transform_folder import Finding
-from ..store.transform_record import RECORD, summary_of
+from ..store.paths import recorded_path
+from ..store.transform_folder import StoredTransform
+from ..store.transform_record import RECORD
 from .common import workflow
-from .doubts import delivered
+from .doubts import checked
+from .project_inputs import NewShape, are_several_scans, are_several_shapes, new_scans, new_shapes
+from .project_matching import Matcher, ScanMatcher, ShapeMatcher
+
+_RECORD_OF_SEVERAL, _SCORES = "projection.json", "scores.tsv"
+
+Newcomer = Subject | NewShape
 
 
 @workflow(Project)
-def project(command: Project) -> Transform:
-    """Register a scan to an atlas with the atlas's own settings, and write a transform folder.
+def project(command: Project) -> Transform | Any:
+    """Match a scan or a shape to an atlas as its members were matched, and write and return a transform folder.
 
-    The folder also gets the atlas's labels on the scan's grid, and `scores.tsv`. The summary adds to the
-    quality figures the `scores` in SDs, their `mahalanobis` distance, and the `residual` that no mode explains.
+    The folder also gets the atlas's labels on the scan's grid, `scores.tsv`, and maps of where it is unusual. The
+    summary adds to the quality figures the `scores` in SDs, their `mahalanobis` distance, the `residual` that no mode
+    explains, and a `percentile`: the share of ordinary subjects that are nearer the members' mean.
     `metric` replaces the atlas's. The verdict and `strict` are as in `register`.
+
+    If `image` is a list, a folder or a table, each gets such a folder inside `output`, beside one `scores.tsv`, and
+    the return value is a plain `Result`. `masks` is a folder of files named like the scans.
     """
     atlas, folder = StoredAtlas.open(command.atlas), Path(command.output)
-    check_output_folder(folder, RECORD)
-    record, sources = atlas.record, [command.image, *as_list(command.channels)]
-    if not isinstance(record, ImageAtlasRecord):
-        raise InputError(f"{atlas.folder}: this is an atlas of shapes. Use `imatlas curves match` with its template.")
-    tuning = replace(record.options.tuning, metric=command.metric or record.options.tuning.metric)
-    if len(sources) != len(tuning.channel_weights):
-        raise InputError(
-            f"{atlas.folder} was built from {len(tuning.channel_weights)} channels, and {len(sources)} were given. "
-            "Match them with --channel."
+    several = (are_several_scans if atlas.record.has_intensities else are_several_shapes)(command.image)
+    check_output_folder(folder, _RECORD_OF_SEVERAL if several else RECORD)
+    matcher, newcomers = _matcher_and_newcomers(atlas, command)
+    if several:
+        _check_several(matcher, newcomers, folder)
+    else:
+        matcher.check(newcomers[0])
+    projector = _Projector(matcher, *_model_of(atlas))
+
+    if several:
+        result = _place_several(projector, atlas, newcomers, folder)
+        return checked(result, doubtful=bool(result.summary["doubtful"]), strict=command.strict)
+    summary = projector.place(newcomers[0], folder).summary
+    return checked(stored_transform(folder, summary), doubtful=bool(summary["doubts"]), strict=command.strict)
+
+
+@dataclass(frozen=True)
+class _Placed:
+    """`row` is that of `scores.tsv`."""
+
+    summary: dict[str, Any]
+    row: dict[str, Any]
+
+
+@dataclass(frozen=True)
+class _Projector:
+    matcher: Matcher[Any]
+    model: Model | None = None
+    yardstick: Yardstick | None = None
+
+    def place(self, newcomer: Newcomer, folder: Path) -> _Placed:
+        with replacing_folder(folder, RECORD) as staging:
+            matched = self.matcher.match(newcomer, staging, folder)
+            summary, sections = matched.summary, matched.sections
+            row: dict[str, Any] = {"subject": newcomer.id}
+            if self.model and self.yardstick:
+                stored = StoredTransform.open(staging)
+                placement = self.model.project(self.model.space.of_subject(stored))
+                standing = self.yardstick.standing(stored)
+                summary |= {**placement.distances(), "scores": placement.scores.tolist(), **standing.figures()}
+                row |= {**by_mode(placement.scores), **placement.distances(), **standing.figures()}
+                write_table(staging / _SCORES, [row])
+                self.yardstick.measure.write(staging, standing)
+                sections += [standing_section(self.yardstick, standing), scores_section(self.model, placement)]
+            page.write_page(staging / REPORT, f"{newcomer.name} in the atlas", sections)
+        for doubt in summary["doubts"]:
+            warn_of_result(f"{matched.name}: the registration is doubtful. {doubt}")
+        for note in summary["notes"]:
+            warn_of_result(f"{matched.name}: {note}")
+        return _Placed(summary, row)
+
+
+def _matcher_and_newcomers(atlas: AnyAtlas, command: Project) -> tuple[Matcher[Any], Sequence[Newcomer]]:
+    record = atlas.record
+    if isinstance(record, ImageAtlasRecord):
+        return ScanMatcher(StoredAtlas(atlas.folder, record), command.metric), new_scans(command)
+    assert isinstance(record, ShapeAtlasRecord)
+    return ShapeMatcher(StoredAtlas(atlas.folder, record)), new_shapes(command)
+
+
+def _model_of(atlas: AnyAtlas) -> tuple[Model, Yardstick] | tuple[None, None]:
+    if not has_model(atlas):
+        if not atlas.record.is_linear:
+            warn(f"{atlas.folder} has no modes, so there will be no scores. Run `imatlas pga` on it to get them.")
+        return None, None
+    if caution := too_few_members(len(atlas.ids)):
+        log.warning(caution)
+    model = Model.open(atlas)
+    return model, Yardstick.open(model.stored)
+
+
+def _check_several(matcher: Matcher[Any], newcomers: Sequence[Newcomer], folder: Path) -> None:
+    with counting("Checking the inputs", len(newcomers)) as count:
+        for newcomer in newcomers:
+            if newcomer.id.casefold() in (_RECORD_OF_SEVERAL, _SCORES, REPORT):
+                raise InputError(f"Subject {newcomer.name} is named like a file of the results. Rename it.")
+            check_output_folder(folder / newcomer.id, RECORD)
+            matcher.check(newcomer)
+            count()
+    earlier = {record.parent.name for record in folder.glob(f"*/{RECORD}")}
+    if others := sorted(earlier - {newcomer.id for newcomer in newcomers}):
+        warn(
+            f"{folder}: the folders {', '.join(others)} are from an earlier command. They stay, but the table and the "
+            "report leave them out. To have them there, give all at once."
         )
-    images = read_subject(sources, command.mask)
-    grids = (str(atlas.folder / TEMPLATE), atlas.grid), (images.name, images.grid)
-    check_comparable(grids, aligned=tuning.linear == "none")
-    model = Model.open(atlas) if has_model(atlas) else None
-    if model is None and not tuning.linear_only:
-        warn(f"{atlas.folder} has no modes, so there will be no scores. Run `imatlas pga` on it to get them.")
 
-    log.info("Registering to the template")
-    template = model.space.template if model else atlas.scan()
-    image, scan = images.channels[0], prepare(images.channels, images.mask, n4=tuning.n4)
-    match = Problem(template, scan, tuning, domain_of(record)).solve()
-    transform = match.transform(atlas.grid, images.grid)
-    verdict = match.verdict.after(mask_doubts(image, images.mask, images.name))
-    figures = quality(transform, template, scan, match.alignment.relation, verdict.agreement)
-    placement = model.project(transform.velocity.on(model.space.grid).steps) if model and transform.velocity else None
 
-    summary, moving = summary_of(verdict, figures), Space.of_image(command.image, image)
-    finding = Finding(transform, atlas.space(), moving, warped(image, transform), figures, verdict, asdict(tuning))
-    with replacing_folder(folder, RECORD) as staging:
-        finding.write(staging, folder)
-        if placement:
-            summary |= {**placement.distances(), "scores": placement.scores.tolist()}
-            row = {"subject": file_stem(Path(images.name)), **by_mode(placement.scores), **placement.distances()}
-            write_table(staging / "scores.tsv", [row])
-        if labels := atlas.labels():
-            write_image(staging / "labels.nii.gz", transform.backward.pull(labels, images.grid, "nearest"))
-        write_projection_report(staging / REPORT, atlas, moving.name, verdict, model, placement)
-    return delivered(stored_transform(folder, summary), verdict, images.name, strict=command.strict)
+def _place_several(projector: _Projector, atlas: AnyAtlas, newcomers: Sequence[Newcomer], folder: Path) -> Result:
+    record = {"atlas": recorded_path(atlas.folder, folder), "subjects": [newcomer.id for newcomer in newcomers]}
+    write_record(folder / _RECORD_OF_SEVERAL, {**record, "complete": False})
+    for name in _SCORES, REPORT:
+        remove(folder / name)
+    rows = []
+    for number, newcomer in enumerate(newcomers, 1):
+        log.info(f"Subject {number} of {len(newcomers)}: {newcomer.id}")
+        placed = projector.place(newcomer, folder / newcomer.id)
+        doubts = " ".join(placed.summary["doubts"]) or "n/a"
+        rows.append({**placed.row, "verdict": placed.summary["verdict"], "doubts": doubts, "name": newcomer.name})
+    write_table(folder / _SCORES, rows)
+    write_overview(folder / REPORT, rows, projector.model)
+    summary = {"subjects": len(rows), "doubtful": [row["subject"] for row in rows if row["verdict"] == "doubtful"]}
+    write_record(folder / _RECORD_OF_SEVERAL, {**record, "complete": True, "summary": summary})
+    return Result(folder, summary)

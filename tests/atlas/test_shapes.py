@@ -72,5 +72,5 @@ def test_other_inputs_replace_it_whole_but_a_refusal_leaves_it(files, tmp_path):
     assert list(second.subjects) == ["s0", "s1"]
     assert [path.name for path in folder.rglob("*") if path.suffix == ".csv" or "momenta" in path.name] == []
     assert [path.name for path in (folder / "work").iterdir()] == ["notes.txt"]
-    with pytest.raises(imatlas.InputError, match="atlas of shapes"):
+    with pytest.raises(imatlas.InputError, match="Give one kind"):
         imatlas.project(folder, files[0], tmp_path / "projected")

@@ -1,0 +1,111 @@
+"""The two kinds of newcomer that `project` matches to a template: scans and shapes."""
+
+import warnings
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
+from typing import Any, Protocol, TypeVar
+
+from ..atlas.images.newcomer import Route
+from ..atlas.shapes.newcomer import ShapeRoute
+from ..cohort.images import Subject
+from ..cohort.shapes import read_usable
+from ..curves.pairing import paired
+from ..errors import InputError, InputWarning
+from ..geometry import Shape
+from ..io.files import existing_file
+from ..io.images import write_image
+from ..io.shapes import read_shape, shape_name
+from ..io.subject import check_comparable, read_subject
+from ..options import Metric
+from ..registration.pair import warped
+from ..registration.quality import quality
+from ..registration.scan import prepare
+from ..registration.verdict import mask_doubts
+from ..report.projection import scan_sections, shape_sections
+from ..store.atlas_folder import TEMPLATE, ImageAtlas, StoredAtlas
+from ..store.atlas_record import ShapeAtlasRecord
+from ..store.shape_match import write_shape_match
+from ..store.spaces import Space
+from ..store.transform_folder import Finding
+from ..store.transform_record import TransformRecord, summary_of
+from .project_inputs import NewShape
+
+NewcomerT = TypeVar("NewcomerT", contravariant=True)
+
+
+@dataclass(frozen=True)
+class Matched:
+    """`summary` has the verdict and the quality figures, and `sections` are the first of the report."""
+
+    name: str
+    summary: dict[str, Any]
+    sections: list[str]
+
+
+class Matcher(Protocol[NewcomerT]):
+    def check(self, newcomer: NewcomerT, /) -> None:
+        """Read it, and refuse it or warn of it. Nothing is kept in memory."""
+
+    def match(self, newcomer: NewcomerT, staging: Path, folder: Path, /) -> Matched:
+        """Write its transform folder. The two paths are as in `Finding.write`."""
+
+
+class ScanMatcher:
+    def __init__(self, atlas: ImageAtlas, metric: Metric | None) -> None:
+        own = atlas.record.options.tuning
+        self._atlas, self._tuning = atlas, replace(own, metric=metric or own.metric)
+        self._route = Route.of(atlas, self._tuning)
+
+    def check(self, subject: Subject) -> None:
+        atlas, expected, given = self._atlas, len(self._tuning.channel_weights), len(subject.channels)
+        if given != expected:
+            raise InputError(
+                f"{atlas.folder} was built from {expected} channels, and {given} were given. "
+                "Match them with --channel, or with the columns of a table."
+            )
+        images = read_subject(subject.channels, subject.mask)
+        grids = (str(atlas.folder / TEMPLATE), atlas.grid), (images.name, images.grid)
+        check_comparable(grids, aligned=self._tuning.linear == "none")
+
+    def match(self, subject: Subject, staging: Path, folder: Path) -> Matched:
+        with warnings.catch_warnings(action="ignore", category=InputWarning):  # `check` gave them
+            atlas, images = self._atlas, read_subject(subject.channels, subject.mask)
+        image, scan = images.channels[0], prepare(images.channels, images.mask, n4=self._tuning.n4)
+        match = self._route.match(scan)
+        transform = match.transform(atlas.grid, images.grid)
+        verdict = match.verdict.after(mask_doubts(image, images.mask, images.name))
+        figures = quality(transform, self._route.template, scan, match.alignment.relation, verdict.agreement)
+
+        moving = Space.of_image(subject.channels[0], image)
+        spaces = atlas.space(), moving
+        finding = Finding(transform, *spaces, warped(image, transform), figures, verdict, asdict(self._tuning))
+        finding.write(staging, folder)
+        if labels := atlas.labels():
+            write_image(staging / "labels.nii.gz", transform.backward.pull(labels, images.grid, "nearest"))
+        return Matched(images.name, summary_of(verdict, figures), scan_sections(atlas, staging, moving.name, verdict))
+
+
+class ShapeMatcher:
+    def __init__(self, atlas: StoredAtlas[ShapeAtlasRecord]) -> None:
+        self._atlas, self._file = atlas, existing_file(atlas.folder / atlas.record.shape_file)
+        self._route = ShapeRoute.of(atlas, read_shape(self._file))
+
+    def check(self, new: NewShape) -> None:
+        names = "the template", shape_name(new.source)
+        paired(self._route.template, self._read(new), names, self._route.tuning.metric)
+
+    def match(self, new: NewShape, staging: Path, folder: Path) -> Matched:
+        route, name = self._route, shape_name(new.source)
+        with warnings.catch_warnings(action="ignore", category=InputWarning):  # `check` gave them
+            shape = self._read(new)
+            match = route.match(shape, name)
+        in_template, doubts = match.in_fixed_space(shape), route.doubts(match)
+        spaces = self._atlas.space(), Space.of_shape(new.source, shape, match.transform.moving)
+        write_shape_match(staging, folder, match, in_template, spaces, route.tuning)
+        record = replace(TransformRecord.read(staging), verdict="doubtful" if doubts else "good", doubts=doubts)
+        record.write(staging)
+        summary = {"verdict": record.verdict, "doubts": list(doubts), "notes": [], **match.quality.figures()}
+        return Matched(name, summary, shape_sections(route.template, shape, match, doubts))
+
+    def _read(self, new: NewShape) -> Shape:
+        return read_usable([self._file, new.source], self._route.tuning.metric)[1]
