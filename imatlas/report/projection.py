@@ -68,13 +68,13 @@ def standing_section(yardstick: Yardstick, standing: Standing) -> str:
         "Its family-wise p": figures["p_fwe"],
     }
     words = (
-        f"It is further from the mean than {np.count_nonzero(standing.members < standing.rms_z)} of {count} members, "
+        f"It is further from the mean than {np.count_nonzero(standing.members < standing.deviation)} of {count} members, "
         "each of which was compared with the others alone."
     )
     figure, (axis,) = new_figure(height=2.4)
     axis.hist(standing.members, bins="sqrt", color=BLUE, label="members")
-    axis.axvline(standing.rms_z, color=ORANGE, linewidth=2.5, label="this one")
-    axis.set(xlabel="RMS z", ylabel="members")
+    axis.axvline(standing.deviation, color=ORANGE, linewidth=2.5, label="this one")
+    axis.set(xlabel="deviation from the mean", ylabel="members")
     axis.locator_params(axis="y", integer=True)
     axis.legend(frameon=False)
     caution = too_few_members(count) or ""
@@ -89,7 +89,7 @@ def standing_section(yardstick: Yardstick, standing: Standing) -> str:
     else:
         pictures = _displacement_map(measure.template, standing)
     said = page.paragraph(caution, "note" if standing.threshold is None else "")
-    parts = page.facts(facts), page.paragraph(words), said, page.plotted(figure, "RMS z of the members"), *pictures
+    parts = page.facts(facts), page.paragraph(words), said, page.plotted(figure, "The members' deviations"), *pictures
     return page.section("unusual", "How unusual it is", *parts)
 
 
@@ -141,7 +141,7 @@ def scores_section(model: Model, placement: Placement) -> str:
 def write_overview(path: Path, rows: Sequence[Mapping[str, Any]], model: Model | None) -> None:
     """Of several newcomers, from the rows of their `scores.tsv`."""
     shown = "subject", "verdict", "percentile", "percentile_low", "percentile_high", "largest_z", "p_fwe"
-    ordered = sorted(rows, key=lambda row: (row["verdict"] == "good", -row.get("rms_z", 0)))
+    ordered = sorted(rows, key=lambda row: (row["verdict"] == "good", -row.get("deviation", 0)))
     table = page.table([{name.replace("_", " "): row[name] for name in shown if name in row} for row in ordered])
     doubts = [f"{row['subject']}: {row['doubts']}" for row in rows if row["verdict"] != "good"]
     caution = model and too_few_members(len(model.space.atlas.ids))

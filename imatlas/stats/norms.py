@@ -14,6 +14,8 @@ LEVEL = 0.05
 ENOUGH_MEMBERS = 19  # for a p of 1 / (members + 1) to reach that level
 _FLOOR = 0.05  # of the mean variance: where the members hardly differ, a tiny departure must not be a huge z
 
+Units = Callable[[np.ndarray], np.ndarray]
+
 
 @dataclass(frozen=True, eq=False)
 class Spread:
@@ -41,6 +43,9 @@ class Spread:
         squares = self.squares - np.square(change).sum(1) * self.count / others
         return Spread(others, self.mean - change / others, np.maximum(squares, 0))
 
+    def deviation(self, values: np.ndarray, in_units: Units) -> float:
+        return float(np.sqrt(np.square(in_units(values) - in_units(self.mean)).sum(1).mean()))
+
     def z(self, values: np.ndarray) -> np.ndarray:
         """In SDs from the mean: signed for one component, and a length for several."""
         change, variance = values - self.mean, self.squares / (self.count - 1)
@@ -50,7 +55,7 @@ class Spread:
 
 @dataclass(frozen=True, eq=False)
 class Standing:
-    """`z` and `p_fwe` are at each place. `members` holds the `rms_z` of each, among which it has its `percentile`.
+    """`z` and `p_fwe` are at each place. Its `deviation` has its `percentile` among those of the `members`.
 
     `interval` covers its percentile in the whole population with 95% confidence. Beyond the `threshold`, if there are
     enough members for one, p is at most `LEVEL`.
@@ -58,7 +63,7 @@ class Standing:
 
     z: np.ndarray
     p_fwe: np.ndarray
-    rms_z: float
+    deviation: float
     members: np.ndarray
     percentile: float
     interval: tuple[float, float]
@@ -69,7 +74,7 @@ class Standing:
             "percentile": self.percentile,
             "percentile_low": self.interval[0],
             "percentile_high": self.interval[1],
-            "rms_z": self.rms_z,
+            "deviation": self.deviation,
             "largest_z": float(np.abs(self.z).max()),
             "p_fwe": float(self.p_fwe.min()),
         }
@@ -77,33 +82,42 @@ class Standing:
 
 @dataclass(frozen=True, eq=False)
 class Norms:
-    """`rms_z` and `largest_z` have each member's, against the others."""
+    """`deviations` and `largest_z` have each member's, against the others.
 
+    A deviation is the RMS distance from the mean, of the values `in_units`. It is not in SDs: those would discount
+    just the places where people differ most, such as the ventricles. The map of z attends to the others.
+    """
+
+    in_units: Units
     spread: Spread
-    rms_z: np.ndarray
+    deviations: np.ndarray
     largest_z: np.ndarray
 
     @classmethod
-    def of(cls, members: Callable[[], Iterable[np.ndarray]]) -> "Norms":
+    def of(cls, members: Callable[[], Iterable[np.ndarray]], in_units: Units) -> "Norms":
         """It goes through the members' values twice, and holds one at a time."""
-        spread = Spread.of(members())
-        sizes = [_sizes(spread.without(values).z(values)) for values in members()]
-        return cls(spread, *np.transpose(sizes))
+        spread, deviations, largest_z = Spread.of(members()), [], []
+        for values in members():
+            others = spread.without(values)
+            deviations.append(others.deviation(values, in_units))
+            largest_z.append(np.abs(others.z(values)).max())
+        return cls(in_units, spread, np.array(deviations), np.array(largest_z))
 
     def without(self, index: int, values: np.ndarray) -> "Norms":
-        return Norms(self.spread.without(values), np.delete(self.rms_z, index), np.delete(self.largest_z, index))
+        deviations, largest_z = np.delete(self.deviations, index), np.delete(self.largest_z, index)
+        return Norms(self.in_units, self.spread.without(values), deviations, largest_z)
 
     def standing(self, values: np.ndarray) -> Standing:
         z, count = self.spread.z(values), self.spread.count
-        rms, largest = _sizes(z)[0], np.sort(self.largest_z)
-        below = int(np.count_nonzero(self.rms_z < rms))
+        deviation, largest = self.spread.deviation(values, self.in_units), np.sort(self.largest_z)
+        below = int(np.count_nonzero(self.deviations < deviation))
         as_large = count - np.searchsorted(largest, np.abs(z))
         allowed = int(LEVEL * (count + 1) + 1e-9)
         return Standing(
             z=z,
             p_fwe=(as_large + 1) / (count + 1),
-            rms_z=rms,
-            members=self.rms_z,
+            deviation=deviation,
+            members=self.deviations,
             percentile=100 * (below + 0.5) / (count + 1),
             interval=_interval(below, count),
             threshold=float(largest[-allowed]) if allowed else None,
@@ -118,10 +132,6 @@ def too_few_members(count: int) -> str | None:
         f"With only {count} members to compare with, the percentile is rough: one ordinary scan in {count + 1} lies "
         f"beyond them all, and no place can reach p ≤ {LEVEL}. That takes {ENOUGH_MEMBERS} members."
     )
-
-
-def _sizes(z: np.ndarray) -> tuple[float, float]:
-    return float(np.sqrt(np.square(z).mean())), float(np.abs(z).max())
 
 
 def _interval(below: int, count: int) -> tuple[float, float]:

@@ -33,6 +33,10 @@ class LocalSize:
         local = stored.log_jacobian().values - np.float32(np.log(stored.quality.volume_scale))
         return np.asarray(self._smoothed(local) / self._share)[:, None]
 
+    def in_units(self, values: np.ndarray) -> np.ndarray:
+        """As volumes, with the template's as 1."""
+        return np.exp(values)
+
     def image(self, values: np.ndarray, outside: float = 0) -> Image:
         whole = np.full(self.inside.grid.shape, outside, np.float32)
         whole[self.inside.values] = values
@@ -58,6 +62,10 @@ class Displacement:
 
     def of(self, stored: StoredTransform) -> np.ndarray:
         return stored.forward().warp.at(self.template.points)
+
+    def in_units(self, values: np.ndarray) -> np.ndarray:
+        """They are millimetres already."""
+        return values
 
     def write(self, folder: Path, standing: Standing) -> None:
         columns = "x", "y", "z", "unusual_z", "p_fwe"
@@ -93,7 +101,7 @@ class Yardstick:
             def members() -> Iterator[np.ndarray]:
                 return (rows.row(row).reshape(values.shape) for row in range(rows.rows))
 
-            return cls(atlas, measure, Norms.of(members), fingerprints)
+            return cls(atlas, measure, Norms.of(members, measure.in_units), fingerprints)
 
     @classmethod
     def open(cls, model: StoredModel) -> "Yardstick":
@@ -101,8 +109,9 @@ class Yardstick:
         if stored is None:
             log.info(f"This model has no norms yet. `imatlas pga {atlas.folder}` would store them, and save this step.")
             return cls.fit(atlas)
-        norms = Norms(Spread(len(atlas.ids), stored.mean, stored.squares), stored.rms_z, stored.largest_z)
-        return cls(atlas, _measure(atlas, stored.inside), norms, stored.fingerprints.tolist())
+        measure, spread = _measure(atlas, stored.inside), Spread(len(atlas.ids), stored.mean, stored.squares)
+        norms = Norms(measure.in_units, spread, stored.deviations, stored.largest_z)
+        return cls(atlas, measure, norms, stored.fingerprints.tolist())
 
     def stored(self) -> StoredNorms:
         spread = self.norms.spread
@@ -110,7 +119,7 @@ class Yardstick:
             inside=self.measure.inside.values if isinstance(self.measure, LocalSize) else np.ones(0, bool),
             mean=spread.mean.astype(np.float32),
             squares=spread.squares.astype(np.float32),
-            rms_z=self.norms.rms_z,
+            deviations=self.norms.deviations,
             largest_z=self.norms.largest_z,
             fingerprints=np.array(self.fingerprints),
         )

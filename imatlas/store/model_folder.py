@@ -45,7 +45,7 @@ class StoredNorms:
     inside: np.ndarray
     mean: np.ndarray
     squares: np.ndarray
-    rms_z: np.ndarray
+    deviations: np.ndarray
     largest_z: np.ndarray
     fingerprints: np.ndarray
 

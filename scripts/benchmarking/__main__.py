@@ -7,6 +7,7 @@ from pathlib import Path
 from . import comparisons, consistency, curves, hard_cases, kernels, release, scaling, surfaces
 from .bench import Bench
 from .growth import growth
+from .projection import scale, unusual
 from .statistics import statistics
 from .tables import hardware, markdown, plot_pairs
 from .verdicts import verdicts
@@ -33,6 +34,8 @@ PARTS = {
     "subjects": scaling.subjects,
     "growth": growth,
     "statistics": statistics,
+    "scale": scale,
+    "unusual": unusual,
     "curves": curves.curves,
     "surfaces": surfaces.surfaces,
     "start": scaling.start,
