@@ -67,8 +67,9 @@ def standing_section(yardstick: Yardstick, standing: Standing) -> str:
         "Largest |z|": figures["largest_z"],
         "Its family-wise p": figures["p_fwe"],
     }
+    nearer = np.count_nonzero(standing.members < standing.deviation)
     words = (
-        f"It is further from the mean than {np.count_nonzero(standing.members < standing.deviation)} of {count} members, "
+        f"It is further from the mean than {nearer} of {count} members, "
         "each of which was compared with the others alone."
     )
     figure, (axis,) = new_figure(height=2.4)
