@@ -22,7 +22,7 @@ def scores_of(result):
 
 def swollen(points):
     offsets = points - VENTRICLE
-    return points - 0.5 * offsets * np.exp(-np.square(offsets / 7).sum(-1, keepdims=True))
+    return points - 0.65 * offsets * np.exp(-np.square(offsets / 7).sum(-1, keepdims=True))
 
 
 @pytest.fixture(scope="module")
@@ -91,7 +91,7 @@ def test_curves_get_their_own_scores_and_a_displaced_one_stands_out(model, tmp_p
     arcs = np.split(loop(samples=39), 4)
     curves = Curves.of(((f"arc {n}", np.pad(arc, [(0, 0), (0, 1)])) for n, arc in enumerate(arcs)), 2)
     files = [saved(tmp_path / f"s{n}.csv", curves.at(flat(sway(n, 0.6))(curves.points))) for n in range(4)]
-    atlas = imatlas.curves_build(files, tmp_path / "atlas", model=model, rounds=1, linear="none")
+    atlas = imatlas.curves_build(files, tmp_path / "atlas", model=model, template=files[1], linear="none")
     moved = curves.at(curves.points + (curves.point_labels == "arc 2")[:, None] * [-3, -3, 0])
     result = imatlas.project(atlas, [files[0], saved(tmp_path / "t.csv", moved)], tmp_path / "out")
     table = scores_of(result)
