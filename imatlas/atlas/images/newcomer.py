@@ -26,7 +26,8 @@ from .work import ImageWork, Job
 class Route:
     """The way that an atlas's members took, from its `average` after the linear rounds to its `template`.
 
-    Each deformable round comes with the share of the template's change that was still to come when it began.
+    Each deformable round comes with the average's share in its target: the part of the template's change that was
+    still to come. At full resolution that is 0, because there a blend shows each edge twice, not one blurred edge.
     """
 
     job: Job
@@ -87,7 +88,8 @@ def _rounds(atlas: ImageAtlas, job: Job) -> list[tuple[Round, float]]:
             rounds.append(due)
             changes.append(row.change)
     whole = sum(changes) or 1
-    return [(due, sum(changes[index:]) / whole) for index, due in enumerate(rounds)]
+    to_come = [sum(changes[index:]) / whole for index in range(len(rounds))]
+    return [(due, share if due.levels[-1].shrink > 1 else 0) for due, share in zip(rounds, to_come, strict=True)]
 
 
 def _linear_average(atlas: ImageAtlas, template: Scan) -> np.ndarray:
