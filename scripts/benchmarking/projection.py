@@ -39,8 +39,9 @@ def unusual(bench: Bench) -> list[Row]:
 
 
 def _atlases(bench: Bench, folder: Path) -> Iterator[tuple[str, Path, Sequence[Path]]]:
-    brains = _resampled(bench.files("oasis3d")[:4], 2, folder / "2mm")
-    yield "4 brains at 2 mm, default", _built(brains, folder / "brains"), brains
+    brains = _resampled(bench.files("oasis3d")[:6], 2, folder / "2mm")
+    for count in 4, 6:
+        yield f"{count} brains at 2 mm, default", _built(brains[:count], folder / f"{count} brains"), brains[:count]
     cohorts = {"15 slices": bench.files("oasis2d")[:15], "10 hippocampi": bench.files("hippocampus")[:10]}
     for name, images in cohorts.items():
         for preset in "fast", "default", "accurate":
