@@ -55,7 +55,7 @@ class Problem:
         """A later attempt replaces the first only if it is good."""
         if self.tuning.linear != "none":
             log.info(f"Aligning ({self.tuning.linear})")
-        first = self._attempt(self._settled(align(self.fixed, self.moving, self.tuning, self.initial)))
+        first = self._attempt(align(self.fixed, self.moving, self.tuning, self.initial))
         for alignment in self._other_means(first.alignment, first.verdict) if first.verdict.doubts else ():
             log.info("The result is doubtful. Trying other means.")
             match = self._attempt(alignment)
@@ -72,7 +72,13 @@ class Problem:
         if not tuning.linear_only:
             log.info(f"Deforming ({tuning.preset})")
         domain = self._domain(alignment.affine)
-        velocities = self._velocities(alignment, domain)
+        recipe, velocities = recipe_for(tuning), list[Field]()
+        for levels in [recipe.pair, *[recipe.refinement] * tuning.refine]:
+            velocity = deform(
+                fixed, moving, alignment, tuning, domain, levels,
+                shapes=self.shapes, direction=self.direction, outer=velocities,
+            )  # fmt: skip
+            velocities.append(velocity)
         coarse = domain.warp_grid.scaled(max(fixed.radius / 25 / domain.box.voxel_size, 1))
         warp = nested_exp([velocity.on(coarse) for velocity in velocities])
         evidence = Evidence(fixed, moving, relation, Mapping.forward(alignment.affine, warp))
@@ -80,20 +86,6 @@ class Problem:
         if self.initial is None and not verdict.doubts:
             verdict = replace(verdict, notes=turn_notes(alignment.affine))
         return Match(alignment, domain, velocities, verdict)
-
-    def _settled(self, found: Alignment) -> Alignment:
-        """The pose that the deformation starts from."""
-        return found
-
-    def _velocities(self, alignment: Alignment, domain: Domain) -> list[Field]:
-        recipe, velocities = recipe_for(self.tuning), list[Field]()
-        for levels in [recipe.pair, *[recipe.refinement] * self.tuning.refine]:
-            velocity = deform(
-                self.fixed, self.moving, alignment, self.tuning, domain, levels,
-                shapes=self.shapes, direction=self.direction, outer=velocities,
-            )  # fmt: skip
-            velocities.append(velocity)
-        return velocities
 
     def _domain(self, affine: np.ndarray) -> Domain:
         back = np.linalg.inv(affine)
@@ -115,7 +107,7 @@ class Problem:
             outline = self.fixed.outline()
             gaps = np.linalg.norm(move_points(searched.affine, outline) - move_points(tried.affine, outline), axis=1)
             if gaps.mean() > 0.1 * self.moving.radius:
-                yield self._settled(searched)
+                yield searched
         if self.tuning.metric != "auto" or self.tuning.linear_only:
             return
         if tried.relation.contrast == "similar":

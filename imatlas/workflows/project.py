@@ -36,7 +36,7 @@ Newcomer = Subject | NewShape
 
 @workflow(Project)
 def project(command: Project) -> Transform | Any:
-    """Match a scan or a shape to an atlas as its members were matched, and write and return a transform folder.
+    """Match a scan or a shape to an atlas with its own settings, and write and return a transform folder.
 
     The folder also gets the atlas's labels on the scan's grid, `scores.tsv`, and maps of where it is unusual. The
     summary adds to the quality figures the `scores` in SDs, their `mahalanobis` distance, the `residual` that no mode
@@ -83,7 +83,7 @@ class _Projector:
             summary, sections = matched.summary, matched.sections
             row: dict[str, Any] = {"subject": newcomer.id}
             if self.model and self.yardstick:
-                stored = StoredTransform.open(staging)
+                stored = StoredTransform.open(matched.as_member)
                 placement = self.model.project(self.model.space.of_subject(stored))
                 standing = self.yardstick.standing(stored)
                 summary |= {**placement.distances(), "scores": placement.scores.tolist(), **standing.figures()}

@@ -17,29 +17,38 @@ from ..io.images import write_image
 from ..io.shapes import read_shape, shape_name
 from ..io.subject import check_comparable, read_subject
 from ..options import Metric
+from ..progress import log
+from ..registration.attempts import Problem
 from ..registration.pair import warped
 from ..registration.quality import quality
 from ..registration.scan import prepare
 from ..registration.verdict import mask_doubts
 from ..report.projection import scan_sections, shape_sections
-from ..store.atlas_folder import TEMPLATE, ImageAtlas, StoredAtlas
+from ..store.atlas_folder import TEMPLATE, ImageAtlas, StoredAtlas, domain_of
 from ..store.atlas_record import ShapeAtlasRecord
+from ..store.model_folder import has_model
 from ..store.shape_match import write_shape_match
 from ..store.spaces import Space
 from ..store.transform_folder import Finding
 from ..store.transform_record import TransformRecord, summary_of
 from .project_inputs import NewShape
 
+_AS_MEMBER = "as_member"
+
 NewcomerT = TypeVar("NewcomerT", contravariant=True)
 
 
 @dataclass(frozen=True)
 class Matched:
-    """`summary` has the verdict and the quality figures, and `sections` are the first of the report."""
+    """`summary` has the verdict and the quality figures, and `sections` are the first of the report.
+
+    `as_member` is the transform folder to compare with the members', if the atlas has a model.
+    """
 
     name: str
     summary: dict[str, Any]
     sections: list[str]
+    as_member: Path
 
 
 class Matcher(Protocol[NewcomerT]):
@@ -54,7 +63,8 @@ class ScanMatcher:
     def __init__(self, atlas: ImageAtlas, metric: Metric | None) -> None:
         own = atlas.record.options.tuning
         self._atlas, self._tuning = atlas, replace(own, metric=metric or own.metric)
-        self._route = Route.of(atlas, self._tuning)
+        self._template = atlas.scan()
+        self._route = Route.of(atlas, self._template, self._tuning) if has_model(atlas) else None
 
     def check(self, subject: Subject) -> None:
         atlas, expected, given = self._atlas, len(self._tuning.channel_weights), len(subject.channels)
@@ -71,10 +81,10 @@ class ScanMatcher:
         with warnings.catch_warnings(action="ignore", category=InputWarning):  # `check` gave them
             atlas, images = self._atlas, read_subject(subject.channels, subject.mask)
         image, scan = images.channels[0], prepare(images.channels, images.mask, n4=self._tuning.n4)
-        match = self._route.match(scan)
+        match = Problem(self._template, scan, self._tuning, domain_of(atlas.record)).solve()
         transform = match.transform(atlas.grid, images.grid)
         verdict = match.verdict.after(mask_doubts(image, images.mask, images.name))
-        figures = quality(transform, self._route.template, scan, match.alignment.relation, verdict.agreement)
+        figures = quality(transform, self._template, scan, match.alignment.relation, verdict.agreement)
 
         moving = Space.of_image(subject.channels[0], image)
         spaces = atlas.space(), moving
@@ -82,7 +92,18 @@ class ScanMatcher:
         finding.write(staging, folder)
         if labels := atlas.labels():
             write_image(staging / "labels.nii.gz", transform.backward.pull(labels, images.grid, "nearest"))
-        return Matched(images.name, summary_of(verdict, figures), scan_sections(atlas, staging, moving.name, verdict))
+        del transform, finding  # a second pair of warps follows
+
+        # The direct match gives the better labels, but only the members' own way gives scores on their scale.
+        if self._route:
+            log.info("Going through the atlas's rounds")
+            again = self._route.retraced(scan, match).transform(atlas.grid, images.grid)
+            its_figures = quality(again, self._template, scan, match.alignment.relation)
+            retraced = Finding(again, *spaces, quality=its_figures, options=asdict(self._tuning))
+            (staging / _AS_MEMBER).mkdir()
+            retraced.write(staging / _AS_MEMBER, folder / _AS_MEMBER)
+        sections = scan_sections(atlas, staging, moving.name, verdict)
+        return Matched(images.name, summary_of(verdict, figures), sections, staging / _AS_MEMBER)
 
 
 class ShapeMatcher:
@@ -105,7 +126,7 @@ class ShapeMatcher:
         record = replace(TransformRecord.read(staging), verdict="doubtful" if doubts else "good", doubts=doubts)
         record.write(staging)
         summary = {"verdict": record.verdict, "doubts": list(doubts), "notes": [], **match.quality.figures()}
-        return Matched(name, summary, shape_sections(route.template, shape, match, doubts))
+        return Matched(name, summary, shape_sections(route.template, shape, match, doubts), staging)
 
     def _read(self, new: NewShape) -> Shape:
         return read_usable([self._file, new.source], self._route.tuning.metric)[1]

@@ -12,11 +12,10 @@ from scipy.ndimage import distance_transform_edt
 from ...geometry import Field, Image
 from ...io.images import read_image
 from ...options import Tuning
-from ...registration.attempts import Match, Problem
-from ...registration.domain import Domain
-from ...registration.pair import Alignment, deform, refined
+from ...registration.attempts import Match
+from ...registration.pair import deform, refined
 from ...registration.scan import Scan
-from ...store.atlas_folder import LINEAR_AVERAGE, WORK, ImageAtlas, domain_of
+from ...store.atlas_folder import LINEAR_AVERAGE, WORK, ImageAtlas
 from .plan import Plan, Round
 from .steps import _seen_part, _target
 from .work import ImageWork, Job
@@ -31,49 +30,34 @@ class Route:
     """
 
     job: Job
-    domain: Domain
     template: Scan
     average: Scan
     rounds: list[tuple[Round, float]]
 
     @classmethod
-    def of(cls, atlas: ImageAtlas, tuning: Tuning) -> "Route":
+    def of(cls, atlas: ImageAtlas, template: Scan, tuning: Tuning) -> "Route":
         job = Job(ImageWork(atlas.folder / WORK), tuning, atlas.record.options.averaging)
-        template = atlas.scan()
         average = replace(template, channels=(_linear_average(atlas, template), *template.channels[1:]))
-        return cls(job, domain_of(atlas.record), _continued(template), _continued(average), _rounds(atlas, job))
+        return cls(job, _continued(template), _continued(average), _rounds(atlas, job))
 
-    def match(self, scan: Scan) -> Match:
-        if not self.rounds:
-            return Problem(self.template, scan, self.job.tuning, self.domain).solve()
-        return _Newcomer(self.template, scan, self.job.tuning, self.domain, route=self).solve()
+    def retraced(self, scan: Scan, match: Match) -> Match:
+        """The match that the scan would have as a member. Of a direct `match`, only the pose and relation are used."""
+        tuning, alignment, domain = self.job.tuning, match.alignment, match.domain
+        if tuning.linear != "none":
+            alignment = refined(self.average, scan, alignment, tuning, coarse=True)
+        within, velocities = _seen_part(domain.box, scan, alignment.affine), list[Field]()
+        for due, to_come in self.rounds:
+            target = _target(self.job, self._earlier_template(to_come), scan, due.levels)
+            outer, start = velocities[: due.refinement], next(iter(velocities[due.refinement :]), None)
+            found = deform(target, scan, alignment, tuning, domain, due.levels, within=within, start=start, outer=outer)
+            velocities = [*outer, found]
+        return replace(match, alignment=alignment, velocities=velocities)
 
-    def earlier_template(self, to_come: float) -> Scan:
+    def _earlier_template(self, to_come: float) -> Scan:
         """The rounds' own templates are not kept, but each lay between the first and the last."""
         first, last = self.average.channels[0], self.template.channels[0]
         between = last + np.float32(to_come) * (first - last)
         return replace(self.template, channels=(between, *self.template.channels[1:]))
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class _Newcomer(Problem):
-    route: Route
-
-    def _settled(self, found: Alignment) -> Alignment:
-        if self.tuning.linear == "none":
-            return found
-        return refined(self.route.average, self.moving, found, self.tuning, coarse=True)
-
-    def _velocities(self, alignment: Alignment, domain: Domain) -> list[Field]:
-        within, velocities = _seen_part(domain.box, self.moving, alignment.affine), list[Field]()
-        for due, to_come in self.route.rounds:
-            target = _target(self.route.job, self.route.earlier_template(to_come), self.moving, due.levels)
-            outer, start = velocities[: due.refinement], next(iter(velocities[due.refinement :]), None)
-            velocity = deform(
-                target, self.moving, alignment, self.tuning, domain, due.levels, within=within, start=start, outer=outer
-            )
-            velocities = [*outer, velocity]
-        return velocities
 
 
 def _rounds(atlas: ImageAtlas, job: Job) -> list[tuple[Round, float]]:
