@@ -6,7 +6,8 @@ A field before `KW_ONLY` is positional. The docstring is the command's help. Not
 
 from .applying import Apply
 from .declaring import Command
-from .images import Build, Demo, Export, Project, Register
+from .images import Build, Demo, Export, Register
+from .projecting import Project
 from .regressing import Regress
 from .segmenting import Segment
 from .shapes import CurvesBuild, CurvesDistances, CurvesMatch, SurfaceCompare, SurfaceEigen

@@ -7,6 +7,7 @@ from pathlib import Path
 from . import comparisons, consistency, curves, guidance, hard_cases, kernels, release, scaling, surfaces
 from .bench import Bench
 from .growth import growth
+from .projection import scale, unusual
 from .regression import left_out_weeks, simulated_growth
 from .segmentation import fusion, labelling_cost, labels
 from .statistics import permutations, statistics
@@ -41,6 +42,8 @@ PARTS = {
     "labels": labels,
     "fusion": fusion,
     "labelling-cost": labelling_cost,
+    "scale": scale,
+    "unusual": unusual,
     "curves": curves.curves,
     "sulci": guidance.sulci,
     "driving-labels": guidance.labels,
