@@ -130,7 +130,7 @@ def _warn_of_stray_values(table: Table, name: str, rows: Sequence[int], values: 
     levels, counts = np.unique(values, return_counts=True)
     few = max(len(values) // 4, 1)
     for ordered, sizes in (levels.tolist(), counts), (levels.tolist()[::-1], counts[::-1]):
-        cuts = range(1, max(np.count_nonzero(sizes.cumsum() <= few), 1) + 1)
+        cuts = range(1, max(int(np.count_nonzero(sizes.cumsum() <= few)), 1) + 1)
         if cut := next((cut for cut in reversed(cuts) if _are_strays(ordered[:cut], ordered[cut:])), None):
             strays, rest = (
                 [row for row, value in zip(rows, values, strict=True) if value in ordered[:cut]],

@@ -7,7 +7,7 @@ from typing import Any
 
 from ..cohort.images import Subject
 from ..commands import Project
-from ..errors import InputError, warn, warn_of_result
+from ..errors import warn, warn_of_result
 from ..io.files import REPORT, check_output_folder, remove, replacing_folder, write_record
 from ..io.tables import write_table
 from ..objects.result import Result
@@ -24,6 +24,7 @@ from ..store.model_folder import by_mode, has_model
 from ..store.paths import recorded_path
 from ..store.transform_folder import StoredTransform
 from ..store.transform_record import RECORD
+from .batches import check_subject_folders
 from .common import workflow
 from .doubts import checked
 from .project_inputs import NewShape, are_several_scans, are_several_shapes, new_scans, new_shapes
@@ -121,17 +122,10 @@ def _model_of(atlas: AnyAtlas) -> tuple[Model, Yardstick] | tuple[None, None]:
 def _check_several(matcher: Matcher[Any], newcomers: Sequence[Newcomer], folder: Path) -> None:
     with counting("Checking the inputs", len(newcomers)) as count:
         for newcomer in newcomers:
-            if newcomer.id.casefold() in (_RECORD_OF_SEVERAL, _SCORES, REPORT):
-                raise InputError(f"Subject {newcomer.name} is named like a file of the results. Rename it.")
-            check_output_folder(folder / newcomer.id, RECORD)
             matcher.check(newcomer)
             count()
-    earlier = {record.parent.name for record in folder.glob(f"*/{RECORD}")}
-    if others := sorted(earlier - {newcomer.id for newcomer in newcomers}):
-        warn(
-            f"{folder}: the folders {', '.join(others)} are from an earlier command. They stay, but the table and the "
-            "report leave them out. To have them there, give all at once."
-        )
+    ids = [newcomer.id for newcomer in newcomers]
+    check_subject_folders(folder, ids, RECORD, beside=(_RECORD_OF_SEVERAL, _SCORES, REPORT))
 
 
 def _place_several(projector: _Projector, atlas: AnyAtlas, newcomers: Sequence[Newcomer], folder: Path) -> Result:

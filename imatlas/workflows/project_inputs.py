@@ -6,7 +6,7 @@ from numbers import Number
 from pathlib import Path
 from typing import Any, TypeVar
 
-from ..cohort.images import Subject, bids_root, read_cohort, with_namesakes
+from ..cohort.images import Subject, with_namesakes
 from ..cohort.names import file_stem, names_of_files, safe_ids
 from ..commands import Project
 from ..errors import InputError
@@ -15,6 +15,7 @@ from ..io.images import is_path, source_name
 from ..io.shapes import ShapeSource, shape_files, shape_name
 from ..io.tables import is_table
 from ..options import as_list
+from .batches import read_new_scans
 
 
 @dataclass(frozen=True)
@@ -51,10 +52,7 @@ def new_scans(command: Project) -> list[Subject]:
         raise InputError(
             "--mask and --channel are for one scan. For several, give --masks, or a table with a column for each."
         )
-    inputs = as_list(given)
-    if root := bids_root(inputs):
-        raise InputError(f"{root}: this is a BIDS data set. Give its images, such as sub-*/anat/*_T1w.nii.gz.")
-    return _not_empty(read_cohort(inputs, masks=command.masks))
+    return _not_empty(read_new_scans(as_list(given), command.masks))
 
 
 def new_shapes(command: Project) -> list[NewShape]:

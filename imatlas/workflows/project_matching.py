@@ -62,7 +62,7 @@ class Matcher(Protocol[NewcomerT]):
 class ScanMatcher:
     def __init__(self, atlas: ImageAtlas, metric: Metric | None) -> None:
         own = atlas.record.options.tuning
-        self._atlas, self._tuning = atlas, replace(own, metric=metric or own.metric)
+        self._atlas, self._tuning = atlas, replace(own, metric=metric or own.metric, label_weight=None)
         self._template = atlas.scan()
         self._route = Route.of(atlas, self._template, self._tuning) if has_model(atlas) else None
 

@@ -9,10 +9,10 @@ from pathlib import Path
 
 from .. import __version__
 from ..cohort.digests import shortened
-from ..cohort.images import Subject, bids_root, read_cohort
+from ..cohort.images import Subject
 from ..cohort.inspection import inspect_subject
 from ..commands import Segment
-from ..errors import InputError, InputWarning, SubjectError, warn, warn_of_result
+from ..errors import InputError, InputWarning, SubjectError, warn_of_result
 from ..io.files import check_output_folder, remove, replacing_folder, write_record
 from ..io.images import write_image
 from ..io.subject import check_comparable, read_subject
@@ -38,6 +38,7 @@ from ..store.segmentation_folder import (
     is_finished,
     write_tables,
 )
+from .batches import check_subject_folders, read_new_scans
 from .common import workflow
 from .doubts import checked, warn_of_verdict
 
@@ -56,8 +57,7 @@ def segment(command: Segment) -> Result:
     labeller = Labeller.of(atlas, command.voters, command.metric)
     subjects = _subjects(command, labeller)
     digests = _checked_digests(subjects, labeller)
-    for subject in subjects:
-        check_output_folder(folder / subject.id, SCAN_RECORD)
+    check_subject_folders(folder, digests, SCAN_RECORD, beside=(RECORD, *SUMMARIES))
     for note in labeller.notes:
         warn_of_result(note)
 
@@ -66,7 +66,6 @@ def segment(command: Segment) -> Result:
     write_record(folder / RECORD, {**record, "complete": False})
     for name in SUMMARIES:
         remove(folder / name)
-    _warn_of_others(folder, subjects)
     scans, failures = _segment_each(labeller, subjects, digests, folder)
 
     failed = [f"{id}: {type(error).__name__}: {error}" for id, error in failures.items()]
@@ -104,18 +103,13 @@ def _subjects(command: Segment, labeller: Labeller) -> list[Subject]:
     inputs = as_list(command.images)
     if not inputs:
         raise InputError("There are no scans to label. Give at least one image.")
-    if root := bids_root(inputs):
-        raise InputError(f"{root}: this is a BIDS data set. Give its images, such as sub-*/anat/*_T1w.nii.gz.")
-    subjects = read_cohort(inputs, masks=command.masks)
+    subjects = read_new_scans(inputs, command.masks)
     expected, given = len(labeller.tuning.channel_weights), len(subjects[0].channels)
     if given != expected:
         raise InputError(
             f"{labeller.atlas.folder} was built from {expected} channels, and {given} were given. "
             "Give a table with the same columns of images."
         )
-    for subject in subjects:
-        if subject.id.casefold() in (RECORD, *SUMMARIES):
-            raise InputError(f"Subject {subject.name} is named like a file of the results. Rename it.")
     return [replace(subject, labels=None, curves=None) for subject in subjects]
 
 
@@ -132,15 +126,6 @@ def _checked_digests(subjects: Sequence[Subject], labeller: Labeller) -> dict[st
             digests[subject.id] = f"{scan.digest}-{common}"
             count()
     return digests
-
-
-def _warn_of_others(folder: Path, subjects: Sequence[Subject]) -> None:
-    earlier = {record.parent.name for record in folder.glob(f"*/{SCAN_RECORD}")}
-    if others := sorted(earlier - {subject.id for subject in subjects}):
-        warn(
-            f"{folder}: the labels of {', '.join(others)} are from an earlier command. They stay, but the tables and "
-            "the report leave them out. To have them there, give all the scans at once."
-        )
 
 
 def _segment_each(

@@ -68,7 +68,7 @@ def _measured(bench: Bench, size: Size) -> dict[str, Row]:
 
 
 def _pairs(bench: Bench, size: Size, folder: Path) -> Runs:
-    fixed, moving = _resampled(bench.files("oasis3d")[:2], _BRAIN_MM * size.spacing, folder / "brains")
+    fixed, moving = resampled(bench.files("oasis3d")[:2], _BRAIN_MM * size.spacing, folder / "brains")
     yield "register", bench.ours(folder / "pair", "register", fixed, moving)
     yield "apply", bench.ours(folder / "moved.nii.gz", "apply", folder / "pair", moving, "--to", "fixed")
     sulci = _denser(sorted((bench.data / "sulci").glob("*.csv"))[:2], size, folder / "sulci")
@@ -79,8 +79,8 @@ def _pairs(bench: Bench, size: Size, folder: Path) -> Runs:
 
 def _atlases(bench: Bench, size: Size, folder: Path) -> Runs:
     count, atlas, table = _HIPPOCAMPI * size.subjects, folder / "atlas", folder / "cohort.tsv"
-    images = _resampled(bench.files("hippocampus")[:count], size.spacing, folder / "images")
-    labels = _resampled(bench.files("hippocampus", "labels")[:count], size.spacing, folder / "labels", labels=True)
+    images = resampled(bench.files("hippocampus")[:count], size.spacing, folder / "images")
+    labels = resampled(bench.files("hippocampus", "labels")[:count], size.spacing, folder / "labels", labels=True)
     rows = enumerate(zip(images, labels, strict=True))
     write_table(table, [{"subject": n, "group": "ab"[n % 2], "image": a, "labels": b} for n, (a, b) in rows])
     yield "build", bench.ours(atlas, "build", table)
@@ -122,7 +122,7 @@ def _surfaces(bench: Bench, size: Size, folder: Path) -> Runs:
     yield "surface compare", bench.ours(folder / "thickness", *words)
 
 
-def _resampled(files: Sequence[Path], spacing: float, folder: Path, *, labels: bool = False) -> list[Path]:
+def resampled(files: Sequence[Path], spacing: float, folder: Path, *, labels: bool = False) -> list[Path]:
     """The files have voxels of 1 mm."""
     for file in files:
         image = read_labels(file) if labels else read_image(file)

@@ -13,8 +13,8 @@ from imatlas.io.images import read_labels
 from imatlas.io.tables import Table, read_table
 
 from .bench import Bench, Row
-from .growth import _resampled
-from .release import _checked_out, _run
+from .growth import resampled
+from .release import checked_out, run_release
 from .scoring import label_dice
 from .statistics import LATERAL_VENTRICLES
 
@@ -39,17 +39,17 @@ def unusual(bench: Bench) -> list[Row]:
 
 
 def _atlases(bench: Bench, folder: Path) -> Iterator[tuple[str, Path, Sequence[Path]]]:
-    brains = _resampled(bench.files("oasis3d")[:6], 2, folder / "2mm")
+    brains = resampled(bench.files("oasis3d")[:6], 2, folder / "2mm")
     for count in 4, 6:
         yield f"{count} brains at 2 mm, default", _built(brains[:count], folder / f"{count} brains"), brains[:count]
     cohorts = {"15 slices": bench.files("oasis2d")[:15], "10 hippocampi": bench.files("hippocampus")[:10]}
     for name, images in cohorts.items():
         for preset in "fast", "default", "accurate":
             yield f"{name}, {preset}", _built(images, folder / f"{name} {preset}", preset=preset), images
-    release = _checked_out(folder / "release")
+    release = checked_out(folder / "release")
     for name, images in cohorts.items():
         atlas = folder / f"{name} released"
-        _run(release, atlas, "build", *images)
+        run_release(release, atlas, "build", *images)
         imatlas.pga(atlas, quiet=True)
         yield f"{name}, built by the first release", atlas, images
 

@@ -18,9 +18,9 @@ _TURNS = 2
 
 
 def release(bench: Bench) -> list[Row]:
-    trees = {"release": _checked_out(bench.output / "release" / "source"), "now": ROOT}
+    trees = {"release": checked_out(bench.output / "release" / "source"), "now": ROOT}
     for tree in trees.values():
-        _run(tree, bench.output / "release" / "warm-up", "build", *bench.files("hippocampus")[:2])
+        run_release(tree, bench.output / "release" / "warm-up", "build", *bench.files("hippocampus")[:2])
     rows = []
     for command, name, count in (
         ("register", "oasis3d", 2),
@@ -31,7 +31,7 @@ def release(bench: Bench) -> list[Row]:
     ):
         folders = {key: bench.output / "release" / f"{command}-{name}-{key}" for key in trees}
         turns = [
-            {key: _run(tree, folders[key], command, *bench.files(name)[:count]) for key, tree in trees.items()}
+            {key: run_release(tree, folders[key], command, *bench.files(name)[:count]) for key, tree in trees.items()}
             for _ in range(_TURNS)
         ]
         seconds = {key: min(turn[key] for turn in turns) for key in trees}
@@ -50,7 +50,7 @@ def release(bench: Bench) -> list[Row]:
     return rows
 
 
-def _checked_out(folder: Path) -> Path:
+def checked_out(folder: Path) -> Path:
     if not folder.exists():
         folder.parent.mkdir(parents=True, exist_ok=True)
         archive = folder.with_suffix(".zip")
@@ -60,7 +60,7 @@ def _checked_out(folder: Path) -> Path:
     return folder
 
 
-def _run(tree: Path, folder: Path, *words: object) -> float:
+def run_release(tree: Path, folder: Path, *words: object) -> float:
     start = f"import sys; sys.path.insert(0, {str(tree)!r}); from imatlas.cli import main; main()"
     return measure([sys.executable, "-c", start, *words, "-o", folder, "--threads", THREADS, "--quiet"], folder)[
         "seconds"

@@ -17,7 +17,7 @@ from ...registration.pair import deform, refined
 from ...registration.scan import Scan
 from ...store.atlas_folder import LINEAR_AVERAGE, WORK, ImageAtlas
 from .plan import Plan, Round
-from .steps import _seen_part, _target
+from .steps import seen_part, target_for
 from .work import ImageWork, Job
 
 
@@ -45,9 +45,9 @@ class Route:
         tuning, alignment, domain = self.job.tuning, match.alignment, match.domain
         if tuning.linear != "none":
             alignment = refined(self.average, scan, alignment, tuning, coarse=True)
-        within, velocities = _seen_part(domain.box, scan, alignment.affine), list[Field]()
+        within, velocities = seen_part(domain.box, scan, alignment.affine), list[Field]()
         for due, to_come in self.rounds:
-            target = _target(self.job, self._earlier_template(to_come), scan, due.levels)
+            target = target_for(self.job, self._earlier_template(to_come), scan, due.levels)
             outer, start = velocities[: due.refinement], next(iter(velocities[due.refinement :]), None)
             found = deform(target, scan, alignment, tuning, domain, due.levels, within=within, start=start, outer=outer)
             velocities = [*outer, found]

@@ -81,13 +81,13 @@ def match(job: Job, subject: Subject, out: PoseFile, number: int, plan: Round) -
     so_far = () if pose is None else pose.velocities
     outer = so_far[: plan.refinement]
     velocity = deform(
-        _target(job, template.scan, scan, levels),
+        target_for(job, template.scan, scan, levels),
         scan,
         alignment,
         job.tuning,
         template.domain,
         levels,
-        within=_seen_part(template.domain.box, scan, alignment.affine),
+        within=seen_part(template.domain.box, scan, alignment.affine),
         shapes=_common_curves(template.scan, scan, subject.id),
         start=next(iter(so_far[plan.refinement :]), None),
         outer=outer,
@@ -102,7 +102,7 @@ def _common_curves(template: Scan, scan: Scan, id: str) -> PairedShapes:
     return []
 
 
-def _target(job: Job, template: Scan, scan: Scan, levels: Levels) -> Scan:
+def target_for(job: Job, template: Scan, scan: Scan, levels: Levels) -> Scan:
     """A mean is more blurred than its subjects, and would draw thin structures wide. It is made about as sharp."""
     most = recipe_for(job.tuning).sharpening
     if not most or levels[-1].shrink > 1:
@@ -165,7 +165,7 @@ def resample(job: Job, subject: Subject, out: PoseFile, number: int, cubic: bool
     out.write(pose, curves=curves, labels=_labels_in_box(scan, pose, box))
 
 
-def _seen_part(box: Grid, scan: Scan, affine: np.ndarray) -> Grid:
+def seen_part(box: Grid, scan: Scan, affine: np.ndarray) -> Grid:
     """A cropped scan has nothing to say about the rest of the template, and its velocity is only extended there."""
     corners = box.to_voxels(scan.grid.moved(np.linalg.inv(affine)).corners)
     low, high = np.maximum(corners.min(0), 0), np.minimum(corners.max(0), np.array(box.shape) - 1)
