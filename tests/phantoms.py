@@ -1,5 +1,7 @@
 """Small brains given by a formula in world space, so that any grid and any deformation of them is exact."""
 
+import gzip
+
 import nibabel as nib
 import numpy as np
 from scipy.ndimage import binary_fill_holes, gaussian_filter
@@ -117,3 +119,8 @@ def rms(values):
 
 def mean_distance(first, second):
     return float(np.linalg.norm(first - second, axis=-1).mean())
+
+
+def content(path):
+    """Compression does not always give the same bytes."""
+    return gzip.decompress(path.read_bytes()) if path.suffix == ".gz" else path.read_bytes()

@@ -136,7 +136,7 @@ def _warn_of_unused_curves(table: Table) -> None:
 
 
 def _stem(subject: Subject) -> str:
-    return file_stem(subject.channels[0]) if is_path(subject.channels[0]) else subject.id
+    return file_stem(Path(subject.channels[0])) if is_path(subject.channels[0]) else subject.id
 
 
 def _namesake(subject: Subject, folder: Path, stems: Counter[str]) -> Path:
@@ -148,7 +148,8 @@ def _namesake(subject: Subject, folder: Path, stems: Counter[str]) -> Path:
     if len(derived := _bids_derivatives(_stem(subject), folder)) == 1:
         return derived[0].absolute()
     raise InputError(
-        f"{folder}: no image here is named {names[0]}. Name the files like the scans, or list them in a table."
+        f"{folder}: no image here is named {names[0]}. Name the files like the scans, or list them in a table, "
+        "where a cell may be empty."
     )
 
 

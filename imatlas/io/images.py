@@ -145,7 +145,7 @@ def write_image(path: Path, image: Image, *, intent: str | None = None) -> None:
 def write_nifti(path: Path, nifti: nib.Nifti1Image) -> None:
     with atomically(path) as temporary, temporary.open("wb") as file:
         zipped = path.name.lower().endswith(".gz")
-        # At higher levels, the same voxels do not always give the same bytes.
+        # The same voxels do not always give the same bytes, so nothing may go by those.
         with igzip.IGzipFile("", "wb", 1, file, mtime=0) if zipped else contextlib.nullcontext(file) as stream:
             nifti.to_stream(stream)
 

@@ -65,13 +65,17 @@ class Labeller:
             notes.append(
                 f"These labelled subjects do not vote, because their registrations are doubtful: {', '.join(doubtful)}."
             )
+        odd = [id for id in good if id in (atlas.record.summary.odd_labels or ())]
+        if 0 < len(odd) < len(good):
+            good = [id for id in good if id not in odd]
+            notes.append(f"These subjects do not vote, because their labels disagree with the rest: {', '.join(odd)}.")
         candidates = good or doubtful
         if len(candidates) < min(voters, _FEW):
             notes.append(
                 f"Only {len(candidates)} of the atlas's subjects can vote, so the confidence says little. "
                 "Label more of them."
             )
-        tuning = replace(stored, metric=metric or stored.metric, refine=0)
+        tuning = replace(stored, metric=metric or stored.metric, refine=0, label_weight=None)
         return cls(
             atlas, atlas.scan(), labels, atlas.label_ids(), tuning, Members(atlas, tuning), candidates, voters, notes
         )

@@ -70,7 +70,7 @@ class ShapeRound:
 
 @dataclass(frozen=True, kw_only=True)
 class ImageSummary:
-    """The lists are of ids. An atlas from before there were verdicts lacks the last four."""
+    """The lists are of ids. An atlas from before there were verdicts lacks those after `outliers`."""
 
     subjects: int
     rounds: int
@@ -82,6 +82,7 @@ class ImageSummary:
     turned: list[str] | None = None
     other_contrast: list[str] | None = None
     other_coverage: list[str] | None = None
+    odd_labels: list[str] | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -8,8 +8,10 @@ from scipy.ndimage import find_objects
 
 from ..geometry import Grid, Image
 from ..io.files import remove
-from ..io.images import label_dtype, write_image
+from ..io.images import label_dtype, read_labels, write_image
 from .atlas_folder import LABELS, PROBABILITIES
+
+_LEAST_AGREEMENT = 0.6  # of the best subject's
 
 
 class Votes:
@@ -55,3 +57,11 @@ def write_label_atlas(folder: Path, maps: Iterable[np.ndarray], grid: Grid) -> N
         probability[label.box] = label.counts / subjects
         write_image(folder / PROBABILITIES / f"label-{id}_probseg.nii.gz", Image(probability, grid))
     write_image(folder / LABELS, Image(majority, grid))
+
+
+def odd_labels(folder: Path, maps: Iterable[tuple[str, np.ndarray]]) -> list[str] | None:
+    """The ids whose labels, on the template's grid, agree with the written majority far less than the best do."""
+    majority = read_labels(folder / LABELS).values
+    shares = {id: np.mean(labels[labels != 0] == majority[labels != 0]) for id, labels in maps if labels.any()}
+    best = max(shares.values(), default=0)
+    return [id for id, share in shares.items() if share < _LEAST_AGREEMENT * best] or None

@@ -5,25 +5,29 @@ from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any, Protocol, TypeVar
 
+import numpy as np
+
 from ..atlas.images.newcomer import Route
 from ..atlas.shapes.newcomer import ShapeRoute
 from ..cohort.images import Subject
 from ..cohort.shapes import read_usable
 from ..curves.pairing import paired
+from ..diffeo.transform import Mapping
 from ..errors import InputError, InputWarning
-from ..geometry import Shape
+from ..geometry import Image, Shape
 from ..io.files import existing_file
 from ..io.images import write_image
 from ..io.shapes import read_shape, shape_name
-from ..io.subject import check_comparable, read_subject
+from ..io.subject import SubjectImages, check_comparable, read_subject
 from ..options import Metric
 from ..progress import log
 from ..registration.attempts import Problem
 from ..registration.pair import warped
 from ..registration.quality import quality
-from ..registration.scan import prepare
+from ..registration.scan import Scan, prepare
 from ..registration.verdict import mask_doubts
 from ..report.projection import scan_sections, shape_sections
+from ..stats.tangent import anatomy
 from ..store.atlas_folder import TEMPLATE, ImageAtlas, StoredAtlas, domain_of
 from ..store.atlas_record import ShapeAtlasRecord
 from ..store.model_folder import has_model
@@ -34,6 +38,7 @@ from ..store.transform_record import TransformRecord, summary_of
 from .project_inputs import NewShape
 
 _AS_MEMBER = "as_member"
+_LEAST_COVERAGE = 0.8  # of the template's anatomy
 
 NewcomerT = TypeVar("NewcomerT", contravariant=True)
 
@@ -84,6 +89,8 @@ class ScanMatcher:
         match = Problem(self._template, scan, self._tuning, domain_of(atlas.record)).solve()
         transform = match.transform(atlas.grid, images.grid)
         verdict = match.verdict.after(mask_doubts(image, images.mask, images.name))
+        if self._route and not verdict.doubts:
+            verdict = replace(verdict, notes=verdict.notes + _coverage_notes(self._template, transform.forward, images))
         figures = quality(transform, self._template, scan, match.alignment.relation, verdict.agreement)
 
         moving = Space.of_image(subject.channels[0], image)
@@ -112,7 +119,8 @@ class ShapeMatcher:
         self._route = ShapeRoute.of(atlas, read_shape(self._file))
 
     def check(self, new: NewShape) -> None:
-        names = "the template", shape_name(new.source)
+        name = shape_name(new.source)
+        names = f"the template (against {name})", name
         paired(self._route.template, self._read(new), names, self._route.tuning.metric)
 
     def match(self, new: NewShape, staging: Path, folder: Path) -> Matched:
@@ -130,3 +138,14 @@ class ShapeMatcher:
 
     def _read(self, new: NewShape) -> Shape:
         return read_usable([self._file, new.source], self._route.tuning.metric)[1]
+
+
+def _coverage_notes(template: Scan, to_scan: Mapping, images: SubjectImages) -> tuple[str, ...]:
+    inside = anatomy(template)
+    field_of_view = Image(np.ones(images.grid.shape, np.uint8), images.grid)
+    share = to_scan.pull(field_of_view, inside.grid, "nearest").values[inside.values].mean()
+    if share >= _LEAST_COVERAGE:
+        return ()
+    return (
+        f"The scan covers {share:.0%} of the template. What it misses looks ordinary, which lowers its percentile.",
+    )

@@ -25,6 +25,7 @@ from ..objects.sources import InMemory
 from ..objects.transform import Transform, transform_of
 from ..options import Axis, ShapeMetric, Side, Tuning, as_list
 from ..registration.attempts import Problem
+from ..registration.label_doubts import misplaced_label_doubts, overlap_doubts
 from ..registration.label_term import label_ids
 from ..registration.pair import PairedShapes, warped
 from ..registration.quality import Quality, quality
@@ -90,6 +91,7 @@ def _registered(command: Register, tuning: Tuning) -> tuple[InMemory, Verdict, s
         ]
     )
     figures = _with_distances(figures, transform, problem.shapes)
+    verdict = verdict.after(misplaced_label_doubts(*scans) or overlap_doubts(figures.driving_label_dice))
 
     options = asdict(tuning) | {"initial": problem.initial, "deform_axis": command.deform_axis}
     finding = Finding(transform, fixed, moving, moved, figures, verdict, options)

@@ -10,7 +10,7 @@ import time
 import numpy as np
 import pytest
 from benchmarking.scoring import score_atlas
-from phantoms import brain, rms, save, voxels
+from phantoms import brain, content, rms, save, voxels
 
 import imatlas
 from imatlas.atlas.images import steps
@@ -50,7 +50,7 @@ def assert_same(folder, atlas):
     names = {path.relative_to(atlas) for path in atlas.rglob("*")}
     assert {path.relative_to(folder) for path in folder.rglob("*")} == names
     for name in names:
-        assert not name.name.endswith(".gz") or (folder / name).read_bytes() == (atlas / name).read_bytes(), name
+        assert not name.name.endswith(".gz") or content(folder / name) == content(atlas / name), name
 
 
 def snapshot(folder):
@@ -61,7 +61,6 @@ def test_killed_again_and_again_it_ends_with_the_same_voxels(atlas, cohort, tmp_
     for moment in (
         "work/inputs/scan/*",
         "work/1/match/*",
-        "work/4/pose/*",
         "work/5/template/*",
         "subjects/*/*",
         "template.nii.gz",

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from distributed import Client, LocalCluster
 from outlines import ripple, saved, sphere, sulci
+from phantoms import content
 
 import imatlas
 from imatlas.atlas.shapes import steps
@@ -26,7 +27,7 @@ def whole(files, tmp_path_factory):
 
 def contents(atlas):
     files = [path for path in atlas.folder.rglob("*") if path.is_file() and path.name != "transform.json"]
-    return {path.relative_to(atlas.folder): path.read_bytes() for path in files}
+    return {path.relative_to(atlas.folder): content(path) for path in files}
 
 
 def test_it_carries_on_after_a_failure_in_any_step_and_repeats_no_subject(files, whole, tmp_path, monkeypatch):

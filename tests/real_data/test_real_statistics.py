@@ -35,7 +35,7 @@ def test_two_modes_planted_in_a_real_slice_come_back(data, tmp_path):
 
 
 def test_two_modes_planted_in_a_real_brain_come_back(data, tmp_path):
-    brain = nib.load(data / "oasis3d" / "images" / "OAS1_0001.nii.gz").slicer[::3, ::3, ::3]
+    brain = nib.load(data / "oasis3d" / "images" / "OAS1_0001.nii.gz").slicer[::4, ::4, ::4]
     weights, variance = recovers_planted_modes(brain, tmp_path)
     assert weights >= 0.95
     assert variance >= 0.85

@@ -165,3 +165,13 @@ def test_a_stopped_atlas_resumes_with_its_labels_and_with_any_that_it_gains(disc
         patch.setattr(steps, "match", failing)
         built(discs, tmp_path, at_first, {0, 1, 2} - set(at_first))
     assert np.diff(landings(built(discs, tmp_path))) == pytest.approx([3, 3], abs=0.6)
+
+
+def test_wrong_labels_make_the_match_doubtful():
+    moves = None, lambda points: points - [3, 2, 0]
+    scans, labels = ([brain((40, 46), centred((40, 46)), move, kind) for move in moves] for kind in (False, True))
+    renumbered = nifti(np.where(voxels(labels[1]), voxels(labels[1]) % 4 + 1, 0), labels[1].affine)
+    for pair, words in (labels[::-1], "swapped"), (labels[:1] * 2, "same label"), ((labels[0], renumbered), "overlap"):
+        with pytest.warns(imatlas.ResultWarning) as caught:
+            imatlas.register(*scans, fixed_labels=pair[0], moving_labels=pair[1], preset="fast", label_weight=0.3)
+        assert words in str(caught[0].message)

@@ -115,3 +115,9 @@ def test_a_list_of_points_is_one_shape_and_an_unlike_one_is_doubtful(tmp_path):
     assert raised.value.result.summary["verdict"] == imatlas.load(tmp_path / "out").summary["verdict"] == "doubtful"
     with pytest.raises(imatlas.InputError, match="Give one kind"):
         imatlas.project(atlas, saved(tmp_path / "ball.gii", sphere(60, 20)), tmp_path / "ball")
+
+
+def test_a_cropped_scan_given_by_name_gets_a_note(modelled, slices, tmp_path):
+    cropped = save(tmp_path / "cropped.nii", nib.load(slices[0]).slicer[:26])
+    with pytest.warns(imatlas.ResultWarning, match="covers .* of the template"):
+        imatlas.project(modelled, str(cropped), tmp_path / "out")

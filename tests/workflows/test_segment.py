@@ -7,7 +7,7 @@ import nibabel as nib
 import numpy as np
 import pytest
 from benchmarking.scoring import label_dice
-from phantoms import SHAPE, as_t2, brain, centred, flat, head, nifti, save, stored_as, sway, voxels
+from phantoms import SHAPE, as_t2, brain, centred, content, flat, head, nifti, save, stored_as, sway, voxels
 
 import imatlas
 from imatlas.diffeo.transform import Mapping
@@ -127,7 +127,7 @@ def test_labels_that_are_added_later_are_stored_as_if_given_at_once(slices, tmp_
     build_slices(tmp_path, labelled=(0, 1, 3))
     kept = [path.relative_to(slices) for path in (slices / "labelled.json", *slices.glob("subjects/*/original/*"))]
     assert len(kept) == 10
-    assert [path for path in kept if (atlas / path).read_bytes() != (slices / path).read_bytes()] == []
+    assert [path for path in kept if content(atlas / path) != content(slices / path)] == []
 
 
 def test_a_released_atlas_is_refused_with_a_remedy_that_works(tmp_path):
@@ -163,6 +163,14 @@ def test_a_voter_of_another_protocol_is_named(slices, tmp_path):
     save(atlas / "subjects" / "s1" / "original" / "labels.nii.gz", outline)
     with pytest.warns(imatlas.ResultWarning, match="vote against them: s1\\."):
         imatlas.segment(atlas, a_slice(7), tmp_path / "out")
+
+
+def test_labels_that_disagree_with_the_rest_are_named_and_do_not_vote(tmp_path):
+    changes = iter([np.asarray, lambda labels: np.where(labels, labels % 4 + 1, 0), np.asarray, np.asarray])
+    with pytest.warns(imatlas.ResultWarning, match="disagree with the others' in template space: s1\\."):
+        atlas = build_slices(tmp_path, range(4), lambda labels: next(changes)(labels))
+    with pytest.warns(imatlas.ResultWarning, match="do not vote.*s1"):
+        assert imatlas.segment(atlas, a_slice(7), tmp_path / "out").summary["voters"] == 3
 
 
 def test_masks_and_channels_are_kept_and_used(tmp_path):
@@ -222,7 +230,7 @@ def test_a_failure_loses_nothing_and_only_what_is_new_is_done_again(slices, tmp_
     save(scans[2], a_slice(8))
     imatlas.segment(slices, scans, out, threads=2)
     assert sorted(done) == ["a", "b", "b", "c", "c"]
-    assert (out / "a" / "confidence.nii.gz").read_bytes() == (out / "b" / "confidence.nii.gz").read_bytes()
+    assert content(out / "a" / "confidence.nii.gz") == content(out / "b" / "confidence.nii.gz")
     with pytest.warns(imatlas.InputWarning, match="b, c are from an earlier command"):
         imatlas.segment(slices, scans[0], out)
     assert (out / "b" / "labels.nii.gz").exists()

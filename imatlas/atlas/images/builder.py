@@ -16,7 +16,7 @@ from ...jobs.workspace import Mark
 from ...progress import counting, log
 from ...store.atlas_folder import LABELLED, SUBJECTS, ImageAtlas, StoredAtlas, template_space
 from ...store.atlas_record import AtlasState, ImageAtlasRecord, ImageOptions, Member
-from ...store.labels import write_label_atlas
+from ...store.labels import odd_labels, write_label_atlas
 from ...store.originals import Original, write_labelled
 from ...store.transform_folder import StoredTransform
 from ..claims import earlier_state, first_missing
@@ -125,7 +125,7 @@ class ImageBuilder:
         if self.runner.job.tuning.label_weight:
             warn_of_result("Labels that are added to a finished atlas do not drive it. For that, use a new folder.")
         labelled = [subject for subject in self.runner.subjects if subject.labels is not None]
-        with counting("Adding labels to the finished atlas", len(labelled)) as count:
+        with counting("Adding labels to the finished atlas", 2 * len(labelled)) as count:
 
             def in_template(subject: Subject) -> np.ndarray:
                 moved = atlas.subject(subject.id).forward().pull(read_labels(subject.labels), atlas.grid, "nearest")
@@ -133,7 +133,9 @@ class ImageBuilder:
                 return moved.values
 
             write_label_atlas(self.folder, map(in_template, labelled), atlas.grid)
-        return replace(atlas.record, subjects=[self._labelled(member) for member in atlas.record.subjects])
+            odd = odd_labels(self.folder, ((subject.id, in_template(subject)) for subject in labelled))
+        members = [self._labelled(member) for member in atlas.record.subjects]
+        return replace(atlas.record, subjects=members, summary=replace(atlas.record.summary, odd_labels=odd))
 
     def _labelled(self, member: Member) -> Member:
         now = self.inspections[member.id]

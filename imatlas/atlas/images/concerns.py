@@ -20,6 +20,10 @@ _OTHER_COVERAGE = (
     "These scans show much more or less anatomy than the template, as when stripped brains and whole heads are "
     "mixed: {}. Only what they share with it was matched and averaged."
 )
+_ODD_LABELS = (
+    "The labels of these subjects disagree with the others' in template space: {}. Check that each map lies on its "
+    "own scan, has left and right the right way round, and follows the same protocol."
+)
 _DRIVEN = (
     "Labels drove this atlas's matches. Their overlap, in driving_label_dice and probabilities/, is therefore no "
     "measure of its accuracy, and understates how much they vary."
@@ -45,6 +49,7 @@ class Concerns:
             _TURNED: summary.turned,
             _OTHER_CONTRAST: summary.other_contrast,
             _OTHER_COVERAGE: summary.other_coverage,
+            _ODD_LABELS: [id for id in summary.odd_labels or () if id not in record.doubtful],
         }
         notes = [words.format(", ".join(ids)) for words, ids in unusual.items() if ids]
         reminders = [_DRIVEN] if record.options.tuning.label_weight else []

@@ -25,7 +25,7 @@ from ...registration.scan import Scan
 from ...registration.verdict import Evidence, judge, mask_doubts, turn_notes
 from ...store.atlas_folder import LINEAR_AVERAGE, SUBJECT_TABLE, SUBJECTS, template_space, write_channel, write_template
 from ...store.atlas_record import ImageAtlasRecord, ImageOptions, ImageRound, ImageSummary, Member
-from ...store.labels import write_label_atlas
+from ...store.labels import odd_labels, write_label_atlas
 from ...store.originals import Original, write_labelled
 from ...store.spaces import Space
 from ...store.transform_folder import Finding
@@ -83,9 +83,12 @@ def finish(
     files = runner.each(
         "Writing the transforms", _write_subject, job.workspace.outcome, cohort, turns, also_writes=record
     )
-    if labelled := [file for file, subject in zip(files, runner.subjects, strict=True) if subject.labels is not None]:
-        write_label_atlas(folder, (file.labels() for file in labelled), grid)
-        write_labelled(folder, [subject.id for subject in runner.subjects if subject.labels is not None])
+    labelled = {each.id: file for file, each in zip(files, runner.subjects, strict=True) if each.labels is not None}
+    odd = None
+    if labelled:
+        write_label_atlas(folder, (file.labels() for file in labelled.values()), grid)
+        write_labelled(folder, list(labelled))
+        odd = odd_labels(folder, ((id, file.labels()) for id, file in labelled.items()))
 
     outcomes = _outcomes(runner, files, cohort, turns)
     rows = [outcome.row() for outcome in outcomes]
@@ -100,7 +103,7 @@ def finish(
         intensity_ranges=[(float(low), float(high)) for low, high in scan.ranges],
         mirror=template.mirror,
         rounds=template.history,
-        summary=_summary(outcomes, template.history),
+        summary=replace(_summary(outcomes, template.history), odd_labels=odd),
     )
 
 
