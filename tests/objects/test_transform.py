@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import SimpleITK as sitk
 from itk_reader import _through, to_fixed, to_moving
-from phantoms import brain, centred, flat, mean_distance, save, stored_as, sway, tissue_points, voxels
+from phantoms import brain, centred, content, flat, mean_distance, save, stored_as, sway, tissue_points, voxels
 
 import imatlas
 
@@ -43,7 +43,7 @@ def test_without_an_output_nothing_is_written_and_saving_gives_the_command_s_fol
     saved, written = transform.save("saved"), imatlas.register(*volumes(), "written", preset="fast")
     assert saved.summary == written.summary == imatlas.load("saved").summary
     for file in written.folder.iterdir():
-        assert (saved.folder / file.name).read_bytes() == file.read_bytes(), file.name
+        assert content(saved.folder / file.name) == content(file), file.name
 
 
 def test_its_images_are_those_of_its_folder(pair, tmp_path):

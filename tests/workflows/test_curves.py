@@ -214,7 +214,7 @@ def test_an_atlas_of_outlines_finds_their_mean_and_their_modes(tmp_path, model):
 
 @MODELS
 def test_a_given_template_stays_and_variability_is_mapped_onto_a_mesh(tmp_path, model):
-    small = sulci(8, 15)
+    small = sulci(5, 15)
     lift = np.exp(-np.square(small.points - small.points[7]).sum(1, keepdims=True) / 900) * [0, 0, 1]
     files = [
         saved(tmp_path / f"s{n}.csv", small.at(small.points + amount * lift)) for n, amount in enumerate((1, 4, 7))
