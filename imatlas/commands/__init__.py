@@ -6,6 +6,7 @@ A field before `KW_ONLY` is positional. The docstring is the command's help. Not
 
 from .applying import Apply
 from .declaring import Command
+from .following import Longitudinal
 from .images import Build, Demo, Export, Register
 from .projecting import Project
 from .regressing import Regress

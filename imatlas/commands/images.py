@@ -42,6 +42,13 @@ from .declaring import (
 Stripped = Literal["auto", "yes", "no"]
 
 
+def participant_labels(given: Sequence[str] | None) -> list[str]:
+    labels = [label for each in as_list(given) for label in str(each).replace(",", " ").split()]
+    if as_list(given) and not labels:
+        raise InputError("The participant's label is blank. Give one, such as 01, or leave the option out.")
+    return labels
+
+
 @declared
 class Matching(Command):
     _: KW_ONLY
@@ -186,11 +193,7 @@ class Build(Matching):
             raise InputError("--symmetric with --align-to must move the scans. Leave out --linear none.")
 
     def participants(self) -> list[str]:
-        given = [*as_list(self.bids_subjects), *as_list(self.participant_labels)]
-        labels = [label for each in given for label in str(each).replace(",", " ").split()]
-        if given and not labels:
-            raise InputError("The participant's label is blank. Give one, such as 01, or leave the option out.")
-        return labels
+        return participant_labels([*as_list(self.bids_subjects), *as_list(self.participant_labels)])
 
     def averaging(self) -> Averaging:
         """Without the digests, which need the images."""

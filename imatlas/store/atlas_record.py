@@ -28,7 +28,7 @@ class Member:
     labelled_digest: str | None = None
 
     def __post_init__(self) -> None:
-        _check_file_name(self.id)
+        check_file_name(self.id)
 
 
 @dataclass(frozen=True)
@@ -176,7 +176,7 @@ class ShapeAtlasRecord(AtlasRecord):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        _check_file_name(self.template_shape)
+        check_file_name(self.template_shape)
 
     @property
     def shape_file(self) -> str:
@@ -251,6 +251,6 @@ def _migrated(content: dict[str, Any], path: Path) -> dict[str, Any]:
     return content
 
 
-def _check_file_name(name: str) -> None:
+def check_file_name(name: str) -> None:
     if name in ("", "..") or Path(name).name != name or "\\" in name or "\0" in name:
         raise ValueError(f"{name!r} is not the name of a file")

@@ -1,0 +1,1 @@
+"""Small change within one person: their own template, and a rate."""

@@ -1,0 +1,55 @@
+"""The command that measures change within people."""
+
+from dataclasses import KW_ONLY
+from typing import Annotated
+
+from ..options import Averaging, ImageInput, PathLike, Preset, TableInput, Tuning, check_count, check_positive
+from .declaring import Command, Help, Jobs, LabelNames, Output, Participants, Scheduler, Strict, declared
+from .images import participant_labels
+
+
+@declared
+class Longitudinal(Command):
+    """Measure change over each person's visits, in an atlas of the people. It resumes, and adds people or visits."""
+
+    visits: Annotated[TableInput, Help("A table with a row for each visit, or a BIDS data set with sessions.")]
+    output: Output
+    _: KW_ONLY
+    time: Annotated[
+        str | None, Help("The column of numbers or dates that says when.  [default: time]", metavar="COLUMN")
+    ] = None
+    images: Annotated[
+        PathLike | None, Help("Where the scans are, if a column names them without paths.", metavar="DIR")
+    ] = None
+    labels: Annotated[PathLike | None, Help("Label maps named like some of the images.", metavar="DIR")] = None
+    label_names: LabelNames = None
+    masks: Annotated[PathLike | None, Help("Masks named like the images.", metavar="DIR")] = None
+    bids_suffix: Annotated[str, Help("Which BIDS images, such as T2w or acq-mprage_T1w.")] = "T1w"
+    participant_labels: Participants = None
+    stiffness: Annotated[float, Help("Above 1 for less noise in the change, below 1 for more of its detail.")] = 1.0
+    preset: Annotated[Preset, Help("Speed against accuracy, of the atlas of people.")] = Tuning.preset
+    align_to: Annotated[
+        ImageInput | None,
+        Help("Give the template this image's pose, and save a transform to it in 'standard'.", metavar="IMAGE"),
+    ] = None
+    resolution: Annotated[float | None, Help("The template's voxel size in mm.  [default: the scans']")] = None
+    strict: Strict = False
+    jobs: Jobs = None
+    scheduler: Scheduler = None
+
+    def check(self) -> None:
+        super().check()
+        check_positive("stiffness", self.stiffness)
+        check_count("jobs", self.jobs)
+        self.tuning()
+        self.averaging()
+
+    def participants(self) -> list[str]:
+        return participant_labels(self.participant_labels)
+
+    def tuning(self) -> Tuning:
+        """Of the atlas of people."""
+        return Tuning(preset=self.preset)
+
+    def averaging(self) -> Averaging:
+        return Averaging(resolution=self.resolution)
