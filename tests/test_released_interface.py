@@ -19,6 +19,10 @@ WIDENED = {
     ("build", "metric"): "keyword 'auto'",
     ("register", "--metric"): "auto",
     ("build", "--metric"): "auto",
+    ("compare", "table"): "keyword None",
+    ("compare", "by"): "keyword None",
+    ("compare", "--table"): "None",
+    ("compare", "--by"): "None",
 }
 NOW_REPEATED = {("commands", "project", "image")}
 

@@ -11,6 +11,7 @@ from ..options import (
     InnerProduct,
     PathLike,
     TableInput,
+    as_list,
     check_choice,
     check_count,
     check_positive,
@@ -87,15 +88,22 @@ class Compare(Command):
     atlas: AtlasFolder
     output: Output
     _: KW_ONLY
-    table: Annotated[TableInput, Help("A table with a subject column.")]
-    by: Annotated[str, Help("The column to test: groups, or numbers.", metavar="COLUMN")]
+    table: Annotated[TableInput | None, Help("A table with a subject column. Only change can do without.")] = None
+    by: Annotated[
+        str | None,
+        Help("The column to test: groups, or numbers. Without it, change is tested against zero.", metavar="COLUMN"),
+    ] = None
     groups: Annotated[
         Sequence[str] | None,
         Help("A group to compare, the reference first; repeatable.  [default: all]", "--group", "NAME"),
     ] = None
     covariates: Covariates = None
     measure: Annotated[
-        str, Help("Local size, or a column of maps, each in its subject's own space.", metavar="size|COLUMN")
+        str,
+        Help(
+            "Local size, a longitudinal atlas's rates, or a column of maps in the subjects' own spaces.",
+            metavar="size|change|COLUMN",
+        ),
     ] = "size"
     modulate: Annotated[bool, Help("Multiply each map by its Jacobian, to test amounts (VBM).")] = False
     global_size: Annotated[bool, Help("Keep each subject's overall size in its Jacobian and regions.")] = False
@@ -113,7 +121,22 @@ class Compare(Command):
         check_positive("fwhm", self.fwhm, or_zero=True)
         check_count("permutations", self.permutations)
         check_count("seed", self.seed, or_zero=True)
+        self._check_design()
+        if self.global_size and self.measure == "change" and not self.modulate:
+            raise InputError("A rate of change always includes that of the overall size. Drop --global-size.")
         if self.modulate and self.measure == "size":
             raise InputError("--modulate multiplies a map by the Jacobian. Name the maps with --measure COLUMN.")
         if self.global_size and not (self.measure == "size" or self.modulate):
             raise InputError("Size is no part of a map that is not modulated. Add --modulate, or drop --global-size.")
+
+    def _check_design(self) -> None:
+        lacking = [flag for flag, value in (("--table", self.table), ("--by", self.by)) if value is None]
+        if lacking and self.measure != "change":
+            raise InputError(
+                f"Give {' and '.join(lacking)}: a test of {self.measure} needs a table, and its column to test. "
+                "Only --measure change can be tested against zero."
+            )
+        if self.table is None and (self.by is not None or as_list(self.covariates)):
+            raise InputError("--by and --covariate name columns of a table. Give it with --table.")
+        if self.by is None and as_list(self.groups):
+            raise InputError("--group chooses among the values of a column. Name that with --by.")

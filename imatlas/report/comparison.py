@@ -7,8 +7,16 @@ from pathlib import Path
 import numpy as np
 
 from ..geometry import Image
-from ..stats.comparison import Comparison, RegionalComparison, on_grid
-from ..stats.comparison_tables import Row, cluster_rows, mode_rows, percent_means, region_rows
+from ..stats.comparison import Comparison, RegionalComparison, on_grid, shuffles
+from ..stats.comparison_tables import (
+    Row,
+    cluster_rows,
+    mean_percents,
+    mode_rows,
+    percent_means,
+    positive_means,
+    region_rows,
+)
 from ..stats.morphometry import SIGNIFICANCE
 from ..store.atlas_folder import AnyAtlas
 from . import page
@@ -27,16 +35,25 @@ def write_comparison_report(path: Path, atlas: AnyAtlas, found: Comparison, doub
         sections.append(_regions(found, found.regional))
     if found.modes:
         sections.append(_modes(found))
-    subject = "Anatomy" if found.options.measure == "size" else found.options.measure
-    page.write_page(path, f"{subject} by {found.options.by}", sections)
+    page.write_page(path, _title(found), sections)
+
+
+def _title(found: Comparison) -> str:
+    design, measure = found.design, found.options.measure
+    if design.is_against_zero:
+        return f"Change in {design.column} {design.groups[0]}" if design.column else "Change"
+    subject = "Change" if found.time_unit else "Anatomy" if measure == "size" else measure
+    return f"{subject} by {design.column}"
 
 
 def _voxels(atlas: AnyAtlas, found: Comparison, flags: Sequence[str]) -> str:
     options, is_t = found.options, found.voxels.fit.name == "t"
     count = found.significant_voxels
     verdict = {0: "No voxel differs", 1: "One voxel differs"}.get(count, f"{count:,} voxels differ")
+    against = " from zero" if found.design.is_against_zero else ""
     words = (
-        f"{verdict} significantly, at a family-wise p ≤ {SIGNIFICANCE}; the smallest is {found.smallest_p_fwe:.2g}. "
+        f"{verdict} significantly{against}, at a family-wise p ≤ {SIGNIFICANCE}; "
+        f"the smallest is {found.smallest_p_fwe:.2g}. "
         f"The planes pass through the largest {'|t|' if is_t else 'F'}. "
         "Significant voxels are solid and the rest are faint."
     )
@@ -46,7 +63,7 @@ def _voxels(atlas: AnyAtlas, found: Comparison, flags: Sequence[str]) -> str:
     if found.clusters:
         parts.append(_table(cluster_rows(found, atlas.grid)[:_MOST_CLUSTERS]))
     title = "Local size" if options.measure == "size" else f"Maps of {options.measure}"
-    return page.section("morphometry", title, *flags, *parts)
+    return page.section("morphometry", "Rate of change" if found.time_unit else title, *flags, *parts)
 
 
 def _facts(found: Comparison) -> dict[str, object]:
@@ -54,12 +71,15 @@ def _facts(found: Comparison) -> dict[str, object]:
     facts: dict[str, object] = {}
     if found.voxels.fit.name == "t":
         facts["Statistic"] = f"t({design.degrees_of_freedom})"
-        facts["Positive t"] = design.positive_means
+        facts["Positive t"] = positive_means(found)
     else:
         facts["Statistic"] = f"F({design.tested_columns}, {design.degrees_of_freedom})"
         facts["Large F"] = "some groups differ"
-    facts["Per cent"] = percent_means(design)
-    if options.measure != "size":
+    facts["Per cent"] = percent_means(found)
+    facts |= {
+        f"Mean rate, {group}": f"{mean:.3g}% per {found.time_unit}" for group, mean in mean_percents(found).items()
+    }
+    if options.measure != "size" and not found.time_unit:
         facts["Modulated"] = options.modulate
     if options.measure == "size" or options.modulate:
         facts["Global size"] = "included" if options.global_size else "removed"
@@ -67,7 +87,7 @@ def _facts(found: Comparison) -> dict[str, object]:
         "Inference": "TFCE" if options.inference == "tfce" else "voxel by voxel",
         "Voxels": f"{np.count_nonzero(found.inside):,}",
         "Smoothing": f"{options.fwhm:.3g} mm FWHM",
-        "Permutations": options.permutations,
+        "Corrected by": shuffles(design, options),
     }
 
 
@@ -88,7 +108,10 @@ def _regions(found: Comparison, regional: RegionalComparison) -> str:
     source = (
         "each subject's own labels" if regional.regions.own else "the template's labels and each subject's Jacobian"
     )
-    if regional.means is not None:
+    if found.time_unit:
+        source = f"the {regional.source}"
+        tested = f"each region's rate of change, in per cent per {found.time_unit}"
+    elif regional.means is not None:
         tested = f"each region's mean {found.options.measure}, unsmoothed"
     elif found.options.global_size:
         tested = "their logarithms"

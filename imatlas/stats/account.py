@@ -32,8 +32,22 @@ class GroupColumn:
 
 
 @dataclass(frozen=True)
+class OneGroup(GroupColumn):
+    """Its mean is tested. It has no `name` unless a column chose it."""
+
+    against: float = 0
+
+    def __str__(self) -> str:
+        ((group, size),) = self.sizes.items()
+        return f"{group} ({size}), against zero"
+
+
+@dataclass(frozen=True)
 class Account:
-    """Where nothing is tested, there are no degrees of freedom. No permutation test can go below `least_p`."""
+    """Where nothing is tested, there are no degrees of freedom. No permutation test can go below `least_p`.
+
+    The `rules` say how a column that varies over a person's visits became one value.
+    """
 
     subjects: int
     by: NumberColumn | GroupColumn
@@ -41,11 +55,14 @@ class Account:
     left_out: list[LeftOut]
     degrees_of_freedom: int | None = None
     least_p: float | None = None
+    rules: list[str] | None = None
 
 
 def log_account(account: Account) -> None:
     freedom = "" if account.degrees_of_freedom is None else f", {account.degrees_of_freedom} degrees of freedom"
-    lines = [f"Design: {account.subjects} subjects{freedom}", f"  by {account.by.name}: {account.by}"]
+    by = f"by {account.by.name}: " if account.by.name else ""
+    lines = [f"Design: {account.subjects} subjects{freedom}", f"  {by}{account.by}"]
     lines += [f"  covariate {column.name}: {column}" for column in account.covariates]
+    lines += [f"  {rule}" for rule in account.rules or ()]
     lines += [f"  left out, {left.reason}: {listed(left.subjects)}" for left in account.left_out]
     log.info("\n".join(lines))

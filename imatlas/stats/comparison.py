@@ -10,20 +10,22 @@ from ..options import Inference
 from ..progress import counting, log
 from ..store.atlas_folder import AnyAtlas
 from .account import NumberColumn
+from .change_design import follow_up_cautions
 from .clusters import Cluster, find_clusters
 from .design import TableDesign
 from .disk_matrix import DiskMatrix, disk_matrix
-from .linear_model import Fit
+from .linear_model import Fit, flips_are_exhausted
 from .model import subject_scores
-from .morphometry import SIGNIFICANCE, Measure, measuring
+from .morphometry import SIGNIFICANCE, Caution, Measure, Measured, Scale, measuring
 from .permutation import Tests, joint_test, permutation_tests
-from .regions import ByLabel, Regions
+from .rates import Rates
+from .regions import ByLabel, RegionalValues, Regions
 from .tfce import tfce_tests
 
 
 @dataclass(frozen=True)
 class ComparisonOptions:
-    by: str
+    by: str | None
     groups: list[str]
     covariates: list[str]
     measure: str
@@ -38,19 +40,27 @@ class ComparisonOptions:
 @dataclass(frozen=True, eq=False)
 class Findings:
     """`effects`, in the measure's unit, and `percent` have a row for each group after the first, or one for each unit
-    of a number. There is no per cent, but NaN, of a reference that is not above 0.
+    of a number. There is no per cent, but NaN, of a reference that is not above 0. That of a rate is 100 times the
+    rate, so that reversing time only changes its sign.
     """
 
     tests: Tests
     effects: np.ndarray
     percent: np.ndarray
+    mean_percent: np.ndarray | None = None  # of rates, at the average covariates: a row for each group, or one for all
 
     @classmethod
-    def of(cls, tests: Tests, design: TableDesign, *, is_log_size: bool) -> "Findings":
+    def of(cls, tests: Tests, design: TableDesign, scale: Scale) -> "Findings":
         fit, by = tests.fit, design.account.by
         effects = fit.effects / (by.sd if isinstance(by, NumberColumn) else 1)
-        shares = np.expm1(effects) if is_log_size else effects / np.where(fit.reference > 0, fit.reference, np.nan)
-        return cls(tests, effects, 100 * shares)
+        if scale == "log size":
+            return cls(tests, effects, 100 * np.expm1(effects))
+        if scale == "plain":
+            return cls(tests, effects, 100 * (effects / np.where(fit.reference > 0, fit.reference, np.nan)))
+        if design.is_against_zero:
+            return cls(tests, effects, 100 * effects, 100 * effects)
+        means = np.vstack([fit.reference, fit.reference + effects]) if design.groups else fit.reference[None]
+        return cls(tests, effects, 100 * effects, 100 * means)
 
     @property
     def fit(self) -> Fit:
@@ -59,9 +69,10 @@ class Findings:
 
 @dataclass(frozen=True, eq=False)
 class RegionalComparison:
-    """`volumes`, and the `means` of a map, are (subjects, labels). `findings` are of the `tested` labels."""
+    """`volumes`, and the `means` of a map or rate, are (subjects, labels). `findings` are of the `tested` labels."""
 
     regions: Regions
+    source: str
     labels: list[int]
     volumes: np.ndarray
     means: np.ndarray | None
@@ -71,10 +82,14 @@ class RegionalComparison:
 
 @dataclass(frozen=True, eq=False)
 class Comparison:
-    """`voxels` are those `inside`, a mask on the template's grid. `joint` tests the leading `modes` together."""
+    """`voxels` are those `inside`, a mask on the template's grid. `joint` tests the leading `modes` together.
+
+    Only a comparison of rates has a `time_unit`.
+    """
 
     design: TableDesign
     options: ComparisonOptions
+    time_unit: str | None
     inside: np.ndarray
     voxels: Findings
     clusters: list[Cluster]
@@ -114,13 +129,18 @@ def compare_subjects(
         warn(words)
         cautions.append(words)
 
+    time_unit = None
+    if isinstance(measure, Rates):
+        time_unit = measure.study.record.unit or "unit of time"
+        for words in follow_up_cautions(design, measure.study):
+            caution(words)
+
     with disk_matrix() as maps:
         with measuring(measure, design.ids, asked, atlas.grid, caution) as measured:
             inside = measured.covered
-            means = regions.means(measured.rows(), inside) if regions and not measure.is_log_size else None
+            values = _regional_values(atlas, regions, design.ids, measure, measured, caution) if regions else None
             for row in measured.smoothed(options.fwhm):
                 maps.append(row)
-        volumes = regions.volumes(atlas, design.ids) if regions else []
         tests = _voxel_tests(maps, inside, design, options)
 
     clusters = find_clusters(
@@ -129,10 +149,19 @@ def compare_subjects(
         on_grid(tests.p_fwe <= SIGNIFICANCE, inside) > 0,
         regions.template.values if regions else None,
     )
-    voxels = Findings.of(tests, design, is_log_size=measure.is_log_size)
-    regional = _regional_tests(atlas, regions, volumes, means, design, options) if regions else None
+    voxels = Findings.of(tests, design, measure.scale)
+    regional = _regional_tests(atlas, regions, values, measure.scale, design, options) if regions and values else None
     modes, joint = _score_tests(atlas, design, options) if options.measure == "size" else (None, {})
-    return Comparison(design, options, inside, voxels, clusters, regional, modes, joint, cautions)
+    return Comparison(design, options, time_unit, inside, voxels, clusters, regional, modes, joint, cautions)
+
+
+def shuffles(design: TableDesign, options: ComparisonOptions) -> str:
+    """What the correction draws on, in words."""
+    if not design.flips:
+        return f"{options.permutations} permutations"
+    if flips_are_exhausted(len(design.ids), options.permutations):
+        return f"all {2 ** len(design.ids)} flips of signs"
+    return f"{options.permutations} flips of signs"
 
 
 def _voxel_tests(maps: DiskMatrix, inside: np.ndarray, design: TableDesign, options: ComparisonOptions) -> Tests:
@@ -142,21 +171,31 @@ def _voxel_tests(maps: DiskMatrix, inside: np.ndarray, design: TableDesign, opti
                 yield block
                 count()
 
-    log.info(f"Testing {maps.columns:,} voxels with {options.permutations} permutations")
+    log.info(f"Testing {maps.columns:,} voxels with {shuffles(design, options)}")
     if options.inference == "tfce":
         return tfce_tests(blocks("Fitting, in blocks"), inside, design, options.permutations, options.seed)
     return permutation_tests(blocks("Permuting, in blocks"), design, options.permutations, options.seed)
 
 
+def _regional_values(
+    atlas: AnyAtlas, regions: Regions, ids: Sequence[str], measure: Measure, measured: Measured, caution: Caution
+) -> RegionalValues:
+    if isinstance(measure, Rates):
+        return measure.in_regions(regions, ids, caution)
+    means = regions.means(measured.rows(), measured.covered) if measure.scale == "plain" else None
+    return RegionalValues(regions.volumes(atlas, ids), means, "own labels" if regions.own else "template labels")
+
+
 def _regional_tests(
     atlas: AnyAtlas,
     regions: Regions,
-    volumes: Sequence[ByLabel],
-    means: Sequence[ByLabel] | None,
+    values: RegionalValues,
+    scale: Scale,
     design: TableDesign,
     options: ComparisonOptions,
 ) -> RegionalComparison:
     """Of the means, or else of the volumes' logarithms, as at a voxel. A region that a subject lacks is not tested."""
+    volumes, means = values.volumes, values.means
     labels = sorted({label for found in (*volumes, *(means or ())) for label in found})
 
     def matrix(subjects: Sequence[ByLabel], absent: float) -> np.ndarray:
@@ -171,8 +210,9 @@ def _regional_tests(
     tested, findings = [label for label, is_complete in zip(labels, complete, strict=True) if is_complete], None
     if tested:
         tests = permutation_tests([data[:, complete]], design, options.permutations, options.seed)
-        findings = Findings.of(tests, design, is_log_size=means is None)
-    return RegionalComparison(regions, labels, matrix(volumes, 0), None if means is None else data, tested, findings)
+        findings = Findings.of(tests, design, scale)
+    shown = None if means is None else data
+    return RegionalComparison(regions, values.source, labels, matrix(volumes, 0), shown, tested, findings)
 
 
 def _score_tests(

@@ -16,11 +16,30 @@ Row = dict[str, Any]
 _LEAST_SHARE = 0.05  # of a cluster, for a label after the first to be listed
 
 
-def percent_means(design: TableDesign) -> str:
-    by = design.account.by
+def percent_means(found: Comparison) -> str:
+    design, by = found.design, found.design.account.by
+    rate = f"the rate, in per cent per {found.time_unit}"
     if isinstance(by, NumberColumn):
-        return f"the change for each unit of {by.name}" + (f" ({by.unit})" if by.unit else "")
-    return f"{' and '.join(design.groups[1:])}, against {design.groups[0]}"
+        each = f"for each unit of {by.name}" + (f" ({by.unit})" if by.unit else "")
+        return f"the difference in {rate}, {each}" if found.time_unit else f"the change {each}"
+    first, others = design.groups[0], " and ".join(design.groups[1:])
+    if design.is_against_zero:
+        return f"{rate}: the mean of {first}"
+    return f"{rate}: {others}, minus {first}" if found.time_unit else f"{others}, against {first}"
+
+
+def positive_means(found: Comparison) -> str:
+    if found.design.is_against_zero:
+        return "growth"
+    words = found.design.positive_means
+    return words.replace("larger", "more growth or less loss", 1) if found.time_unit else words
+
+
+def mean_percents(found: Comparison) -> dict[str, float]:
+    """Of rates: each group's, over the tested voxels."""
+    if found.voxels.mean_percent is None:
+        return {}
+    return dict(zip(found.design.groups or ["everyone"], found.voxels.mean_percent.mean(1).tolist(), strict=True))
 
 
 def cluster_columns(found: Comparison) -> list[str]:
@@ -58,30 +77,41 @@ def mode_rows(found: Comparison) -> list[Row]:
 
 def region_rows(found: Comparison, regional: RegionalComparison) -> list[Row]:
     """By label. The results of one that was not tested are NaN."""
-    effects = [] if regional.means is None else _for_each_effect("effect", found.design)
-    columns = [*effects, *_for_each_effect("percent", found.design), found.voxels.fit.name, "p", "p_fwe"]
+    design, is_map = found.design, regional.means is not None and not found.time_unit
+    effects = _for_each_effect("effect", design) if is_map else []
+    means = _for_each_mean(design) if found.time_unit else []
+    columns = [*means, *effects, *_for_each_effect("percent", design), found.voxels.fit.name, "p", "p_fwe"]
     results = {}
     if findings := regional.findings:
         fit = findings.fit
+        leading = findings.effects if findings.mean_percent is None else findings.mean_percent
         table = np.vstack(
-            [findings.effects[: len(effects)], findings.percent, fit.statistic, fit.p, findings.tests.p_fwe]
+            [leading[: len(means) + len(effects)], findings.percent, fit.statistic, fit.p, findings.tests.p_fwe]
         )
         results = dict(zip(regional.tested, table.T.tolist(), strict=True))
     rows = []
     for k, label in enumerate(regional.labels):
         row = {"label": label, "name": regional.regions.name(label), "mean_volume_mm3": regional.volumes[:, k].mean()}
-        if regional.means is not None:
+        if is_map and regional.means is not None:
             row["mean"] = regional.means[:, k].mean()
         rows.append(row | dict(zip(columns, results.get(label, [np.nan] * len(columns)), strict=True)))
     return rows
 
 
-def volume_rows(design: TableDesign, regional: RegionalComparison) -> Iterator[Row]:
-    for n, id in enumerate(design.ids):
+def volume_rows(found: Comparison, regional: RegionalComparison) -> Iterator[Row]:
+    heading, factor = ("percent_per_time", 100) if found.time_unit else ("mean", 1)
+    for n, id in enumerate(found.design.ids):
         for k, label in enumerate(regional.labels):
             row = {"subject": id, "label": label, "name": regional.regions.name(label)}
             row["volume_mm3"] = regional.volumes[n, k]
-            yield row if regional.means is None else row | {"mean": regional.means[n, k]}
+            yield row if regional.means is None else row | {heading: factor * regional.means[n, k]}
+
+
+def _for_each_mean(design: TableDesign) -> list[str]:
+    """Against zero, the effect is the mean."""
+    if design.is_against_zero:
+        return []
+    return [f"mean_percent_{group}" for group in design.groups] or ["mean_percent"]
 
 
 def _for_each_effect(heading: str, design: TableDesign) -> list[str]:

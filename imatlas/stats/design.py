@@ -3,28 +3,21 @@
 Each result has an `account`: `log_account` prints it, `encoded` makes it a record, `design_section` reports it.
 """
 
-import math
-from collections import Counter
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..cohort.roster import LeftOut, Roster, listed, matched_roster, table_roster
-from ..errors import InputError, warn
+from ..cohort.roster import Roster, matched_roster, table_roster
+from ..cohort.visit_rows import rows_of_people
+from ..errors import InputError
 from ..io.tables import Table
 from ..store.atlas_folder import AnyAtlas
-from .account import Account, GroupColumn
-from .morphometry import SIGNIFICANCE
-from .variables import (
-    Variable,
-    may_be_coded_groups,
-    read_anyhow,
-    read_number,
-    read_variable,
-    rows_in_groups,
-    rows_without_value,
-)
+from ..store.study_folder import StoredStudy
+from .account import Account
+from .per_person import SubjectTable, per_person
+from .terms import held_columns, least_flipping_p, least_permutation_p, taking_part, tested_variable, warn_of_least_p
+from .variables import Variable, check_distinct_groups, read_anyhow, read_number
 
 _LEAST_SUBJECTS = 4
 
@@ -34,7 +27,8 @@ class Design:
     """`rows` are the table's rows that take part. `nuisance` starts with a constant.
 
     `tested` is a number, standardised; or for two `groups`, 0 in the first and 1 in the second; or for more,
-    (subjects, groups - 1) indicators of all but the first.
+    (subjects, groups - 1) indicators of all but the first. For one group it is the constant, which `nuisance` then
+    lacks. A test that `flips` changes the signs of the subjects' residuals, and does not exchange them.
     """
 
     rows: list[int]
@@ -42,6 +36,11 @@ class Design:
     nuisance: np.ndarray
     groups: list[str]
     column: str
+    flips: bool = field(default=False, kw_only=True)
+
+    @property
+    def is_against_zero(self) -> bool:
+        return len(self.groups) == 1
 
     @property
     def tested_columns(self) -> int:
@@ -90,7 +89,10 @@ def atlas_design(
     needed: Sequence[str] = (),
 ) -> TableDesign:
     """Its rows are in the order of the atlas's ids, so that no p depends on the order of the table."""
-    return design_from(table, by, covariates, groups=groups, needed=needed, roster=atlas_roster(table, atlas))
+    found = _subject_table(table, atlas, {**dict.fromkeys((*covariates, *needed), ()), by: list(map(str, groups))})
+    return design_from(
+        found.table, by, covariates, groups=groups, needed=needed, roster=found.roster, rules=found.rules
+    )
 
 
 def atlas_numbers(table: Table, atlas: AnyAtlas, name: str) -> AtlasColumn:
@@ -111,132 +113,47 @@ def design_from(
     groups: Sequence[str] = (),
     needed: Sequence[str] = (),
     roster: Roster | None = None,
+    rules: Sequence[str] = (),
+    flips: bool = False,
 ) -> TableDesign:
     """`groups` chooses among the values of `by`, and orders them. Rows that lack a value there, in a covariate or in
     a `needed` column are left out, with a warning.
     """
     groups = [str(group) for group in groups]
-    roster = _with_values(table, roster or table_roster(table), by, groups)
-    if groups:
-        chosen = rows_in_groups(table, by, list(roster.names), groups)
-        roster = _without(roster, set(roster.names) - set(chosen), f"{by} is not {' or '.join(groups)}")
-    for name in (*covariates, *needed):
-        roster = _with_values(table, roster, name)
+    check_distinct_groups(groups)
+    roster = taking_part(table, roster or table_roster(table), by, groups, (*covariates, *needed))
     rows = list(roster.names)
     if len(rows) < _LEAST_SUBJECTS:
         raise InputError(
             f"{table.path}: too few subjects: {len(rows)} have a value for {', '.join((by, *covariates, *needed))}. "
-            f"A test needs at least {_LEAST_SUBJECTS}."
+            f"A test needs at least {_LEAST_SUBJECTS}.{' Those with one visit do not count.' * flips}"
         )
-    variable = _tested(table, by, rows, groups)
-    held = [_covariate(table, name, rows) for name in covariates]
-    tested, nuisance = variable.regressors, _nuisance(table, variable, held)
+    variable = tested_variable(table, by, rows, groups)
+    held, nuisance = held_columns(table, covariates, rows, variable)
+    tested = variable.regressors
 
-    least_p = _least_p(variable, nuisance)
-    if least_p > SIGNIFICANCE:
-        warn(
-            f"{table.path}: too few subjects for a permutation or rank test to reach p = {SIGNIFICANCE}, whatever "
-            f"the data: with {by} as {variable.column}, the least is {least_p:.2g}. Add subjects."
-        )
+    least_p = least_flipping_p(len(rows)) if flips else least_permutation_p(variable, nuisance)
+    warn_of_least_p(table, least_p, f"{by} as {variable.column}")
     freedom = len(rows) - nuisance.shape[1] - tested.shape[1]
-    account = Account(len(rows), variable.column, [one.column for one in held], roster.left_out, freedom, least_p)
+    account = Account(len(rows), variable.column, held, roster.left_out, freedom, least_p, list(rules) or None)
     tested = tested[:, 0] if tested.shape[1] == 1 else tested
-    return TableDesign(rows, tested, nuisance, variable.groups, by, list(roster.names.values()), account)
+    return TableDesign(rows, tested, nuisance, variable.groups, by, list(roster.names.values()), account, flips=flips)
+
+
+def _subject_table(table: Table, atlas: AnyAtlas, columns: Mapping[str, Sequence[str]]) -> SubjectTable:
+    if not StoredStudy.is_in(atlas.folder):
+        return SubjectTable(table, atlas_roster(table, atlas), [])
+    people = StoredStudy.open(atlas.folder).people
+    return per_person(table, rows_of_people(table, atlas.ids_by_name()), people, columns)
 
 
 def _atlas_column(
     table: Table, atlas: AnyAtlas, name: str, read: Callable[[Table, str, Sequence[int]], Variable]
 ) -> AtlasColumn:
-    roster = _with_values(table, atlas_roster(table, atlas), name)
+    found = _subject_table(table, atlas, {name: ()})
+    roster = taking_part(found.table, found.roster, name)
     if not roster.names:
         raise InputError(f"{table.path}: none of the atlas's subjects has a value for {name}. Choose another column.")
-    variable = read(table, name, list(roster.names))
+    variable = read(found.table, name, list(roster.names))
     values = dict(zip(roster.names.values(), variable.values.tolist(), strict=True))
-    return AtlasColumn(values, Account(len(values), variable.column, [], roster.left_out))
-
-
-def _without(roster: Roster, rows: set[int], reason: str) -> Roster:
-    if not rows:
-        return roster
-    gone = LeftOut(reason, [name for row, name in roster.names.items() if row in rows])
-    return Roster({row: name for row, name in roster.names.items() if row not in rows}, [*roster.left_out, gone])
-
-
-def _with_values(table: Table, roster: Roster, name: str, groups: Sequence[str] = ()) -> Roster:
-    rows, cells = rows_without_value(table, name, list(roster.names), groups), table.cells(name)
-    if rows:
-        shown = [f"{roster.names[row]} ('{cells[row]}')" if cells[row] else roster.names[row] for row in rows]
-        warn(f"{table.path}: {len(rows)} subjects lack a value for {name} and are left out: {listed(shown)}.")
-    return _without(roster, set(rows), f"no value for {name}")
-
-
-def _lone_groups(variable: Variable) -> list[str]:
-    sizes = variable.column.sizes if isinstance(variable.column, GroupColumn) else {}
-    return [group for group, size in sizes.items() if size == 1]
-
-
-def _tested(table: Table, name: str, rows: Sequence[int], groups: Sequence[str]) -> Variable:
-    variable = read_variable(table, name, rows, groups)
-    if lone := _lone_groups(variable):
-        raise InputError(
-            f"{table.path}: too few subjects: group {lone[0]} has only one ({name} is {variable.column}). "
-            "Each group needs at least 2. Correct the cell, or choose groups with --group."
-        )
-    if may_be_coded_groups(variable):
-        warn(
-            f"{table.path}: column {name} has few values ({_levels(variable)}), but they are numbers, so it is "
-            "tested as a trend. If they are groups, name each with --group."
-        )
-    return variable
-
-
-def _covariate(table: Table, name: str, rows: Sequence[int]) -> Variable:
-    variable = read_variable(table, name, rows)
-    if lone := _lone_groups(variable):
-        warn(
-            f"{table.path}: in covariate {name}, only one subject each has {listed([repr(group) for group in lone])}. "
-            "Such a subject adds nothing to the test. Check the spelling."
-        )
-    if may_be_coded_groups(variable):
-        warn(
-            f"{table.path}: covariate {name} has few values ({_levels(variable)}), but they are numbers, so it is "
-            "fitted as a trend. If they are groups, name them with letters."
-        )
-    return variable
-
-
-def _levels(variable: Variable) -> str:
-    return listed([f"{level:g}" for level in np.unique(variable.values)])
-
-
-def _nuisance(table: Table, tested: Variable, covariates: Sequence[Variable]) -> np.ndarray:
-    count = len(tested.values)
-    nuisance = np.ones((count, 1))
-    for covariate in covariates:
-        nuisance, name = np.hstack([nuisance, covariate.regressors]), covariate.column.name
-        model = np.hstack([nuisance, tested.regressors])
-        if count < model.shape[1] + 2:
-            raise InputError(
-                f"{table.path}: too few subjects ({count}) for the covariates up to {name}. Use fewer covariates."
-            )
-        if np.linalg.matrix_rank(model, tol=1e-7) < model.shape[1]:
-            raise InputError(
-                f"{table.path}: covariate {name} repeats what {tested.column.name} and the earlier covariates say. "
-                "Leave it out."
-            )
-    return nuisance
-
-
-def _least_p(tested: Variable, nuisance: np.ndarray) -> float:
-    """The share of all orders of the subjects that give the observed two-sided statistic again, whatever the data.
-
-    Those exchange subjects who are alike in the model; or, with no covariates, swap groups of one size or mirror a
-    symmetric number.
-    """
-    alike = np.unique(np.column_stack([tested.values, nuisance]), axis=0, return_counts=True)[1].tolist()
-    if nuisance.shape[1] == 1 and tested.groups:
-        alike += Counter(alike).values()
-    elif nuisance.shape[1] == 1:
-        ordered = np.sort(tested.regressors[:, 0])
-        alike += [2] if np.allclose(ordered, -ordered[::-1]) else []
-    return math.prod(map(math.factorial, alike)) / math.factorial(len(tested.values))
+    return AtlasColumn(values, Account(len(values), variable.column, [], roster.left_out, rules=found.rules or None))

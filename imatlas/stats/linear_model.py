@@ -52,7 +52,10 @@ class Fit:
 
 
 class LinearModel:
-    """`basis` is orthonormal: the constant, the covariates, and last what the `tested` columns add to them."""
+    """`basis` is orthonormal: the constant, the covariates, and last what the `tested` columns add to them.
+
+    Against zero, the constant is the tested column.
+    """
 
     def __init__(self, design: Design) -> None:
         columns = np.column_stack([design.nuisance, design.tested])
@@ -60,6 +63,7 @@ class LinearModel:
         self.basis = basis * np.sign(np.diag(triangle))
         self.tested = design.tested_columns
         self.degrees_of_freedom = design.degrees_of_freedom
+        self._flips = design.flips
         self._to_effects = np.linalg.pinv(columns)[-self.tested :]
         self._tested_means = columns[:, -self.tested :].mean(0)
 
@@ -75,17 +79,18 @@ class LinearModel:
         return Fit(explained, effects, data.mean(0) - self._tested_means @ effects, self.degrees_of_freedom), residuals
 
     def shuffled(self, permutations: int, seed: int) -> np.ndarray:
-        """The basis under each permutation: (columns, permutations, subjects), less the constant, which drops out.
+        """The basis under each permutation, or each flip of signs: (columns, permutations, subjects).
 
         Freedman and Lane permute the residuals. Permuting the model is the same, and far cheaper.
         """
-        random = np.random.default_rng(seed)
-        columns = self.basis[:, 1:].T.astype(np.float32)
-        return np.stack([columns[:, random.permutation(len(self.basis))] for _ in range(permutations)], axis=1)
+        random, columns = np.random.default_rng(seed), self.unshuffled()
+        if self._flips:
+            return np.asarray(columns * _signs(len(self.basis), permutations, random))
+        return np.stack([columns[:, 0, random.permutation(len(self.basis))] for _ in range(permutations)], axis=1)
 
     def unshuffled(self) -> np.ndarray:
-        """As one permutation of `shuffled`."""
-        return self.basis[:, 1:].T[:, None].astype(np.float32)
+        """As one permutation of `shuffled`. The constant drops out, unless signs are flipped."""
+        return self.basis[:, 0 if self._flips else 1 :].T[:, None].astype(np.float32)
 
     def explained(self, projections: np.ndarray) -> np.ndarray:
         """`Fit.explained`, (permutations, columns), from `shuffled @ residuals`, which it overwrites."""
@@ -94,3 +99,16 @@ class LinearModel:
         if len(squares) > self.tested:
             tested /= np.maximum(1 - squares[: -self.tested].sum(0), 1e-6)
         return tested
+
+
+def flips_are_exhausted(subjects: int, permutations: int) -> bool:
+    return bool(permutations >= 2 ** (subjects - 1) - 1)
+
+
+def _signs(subjects: int, permutations: int, random: np.random.Generator) -> np.ndarray:
+    """(flips, subjects). If they are few enough, all but the subjects' own, and one of each opposite pair."""
+    if flips_are_exhausted(subjects, permutations):
+        flipped = (np.arange(1, 2 ** (subjects - 1))[:, None] >> np.arange(subjects)) & 1
+    else:
+        flipped = random.integers(2, size=(permutations, subjects))
+    return np.asarray(1 - 2 * flipped, np.float32)

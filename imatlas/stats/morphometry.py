@@ -4,7 +4,7 @@ import contextlib
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import ClassVar, Protocol
+from typing import ClassVar, Literal, Protocol
 
 import numpy as np
 
@@ -20,12 +20,11 @@ from .native_maps import Inspection, known_at, read_map
 SIGNIFICANCE = 0.05
 
 Caution = Callable[[str], None]  # takes a sentence on what may be wrong with the maps
+Scale = Literal["log size", "rate", "plain"]  # a rate is of log size, for each unit of time
 
 
 class Measure(Protocol):
-    """One that `is_log_size` has differences that are ratios of volume."""
-
-    is_log_size: ClassVar[bool]
+    scale: ClassVar[Scale]
 
     def maps(self, ids: Sequence[str], caution: Caution) -> Iterator[np.ndarray]:
         """On the template's grid; NaN where a subject has no value."""
@@ -35,7 +34,7 @@ class Measure(Protocol):
 class Size:
     """The log-Jacobian. Without `global_size`, the affine's share is taken out."""
 
-    is_log_size: ClassVar[bool] = True
+    scale: ClassVar[Scale] = "log size"
     atlas: AnyAtlas
     global_size: bool
 
@@ -51,7 +50,7 @@ class Size:
 class NativeMaps:
     """A file for each id, in that subject's own space. It is multiplied by the Jacobian of any `modulation`."""
 
-    is_log_size: ClassVar[bool] = False
+    scale: ClassVar[Scale] = "plain"
     atlas: AnyAtlas
     files: Mapping[str, Path]
     modulation: Size | None

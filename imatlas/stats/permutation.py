@@ -32,7 +32,7 @@ def permutation_tests(blocks: Iterable[np.ndarray], design: Design, permutations
     """`blocks` are the data, (subjects, columns), a stretch of columns at a time."""
     model = LinearModel(design)
     shuffled = model.shuffled(permutations, seed)
-    fits, largest = [], np.zeros(permutations)
+    fits, largest = [], np.zeros(shuffled.shape[1])
     for block in blocks:
         fit, residuals = model.fit(block)
         fits.append(fit)

@@ -14,6 +14,15 @@ from ..store.originals import Original
 ByLabel = dict[int, float]
 
 
+@dataclass(frozen=True)
+class RegionalValues:
+    """For each subject. `means` are of a map or a rate. `source` says whose labels gave the volumes."""
+
+    volumes: list[ByLabel]
+    means: list[ByLabel] | None
+    source: str
+
+
 @dataclass(frozen=True, eq=False)
 class Regions:
     """`template` is a label map on the template's grid. With `own`, the subjects' own labels give their volumes."""
@@ -33,7 +42,7 @@ class Regions:
                 if self.own:
                     found.append(_counted(Original.of(atlas.folder, id).labels()))
                 else:
-                    found.append(self._integrated(atlas.subject(id).log_jacobian()))
+                    found.append(self.sums(self.voxel_volumes(atlas.subject(id).log_jacobian())))
                 count()
         return found
 
@@ -43,9 +52,13 @@ class Regions:
         sizes = labelled.sums(np.ones(np.count_nonzero(inside)))
         return [{label: total / sizes[label] for label, total in labelled.sums(row).items()} for row in rows]
 
-    def _integrated(self, log_jacobian: Image) -> ByLabel:
-        """The volumes that a transform gives the template's labels."""
-        return self._labelled.sums(np.exp(log_jacobian.values) * self.template.grid.voxel_volume)
+    def voxel_volumes(self, log_jacobian: Image) -> np.ndarray:
+        """The volumes that a transform gives the template's voxels."""
+        return np.asarray(np.exp(log_jacobian.values) * self.template.grid.voxel_volume)
+
+    def sums(self, values: np.ndarray) -> ByLabel:
+        """Of values on the template's grid."""
+        return self._labelled.sums(values)
 
     @cached_property
     def _labelled(self) -> "_Labelled":

@@ -36,7 +36,7 @@ def tfce_tests(blocks: Iterable[np.ndarray], inside: np.ndarray, design: Design,
             by_voxel.extend(residuals.T)
         scores = enhancer.scores(_heights(model, model.unshuffled(), by_voxel)[0])
         batch = int(np.clip(_BATCH_BYTES // (4 * by_voxel.rows), _LEAST_BATCH, _MOST_BATCH))
-        starts = range(0, permutations, batch)
+        starts = range(0, shuffled.shape[1], batch)
         with counting("Enhancing the permutations, in batches", len(starts)) as count:
             for start in starts:
                 largest += _largest(enhancer, _heights(model, shuffled[:, start : start + batch], by_voxel))

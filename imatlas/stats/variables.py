@@ -47,7 +47,7 @@ class Variable:
 
 def rows_without_value(table: Table, name: str, rows: Sequence[int], groups: Sequence[str] = ()) -> list[int]:
     """Empty cells, words such as `?`, and codes such as -999. A group that was asked for is none of those."""
-    cells, chosen = table.cells(name), set(map(_group_key, groups))
+    cells, chosen = table.cells(name), set(map(group_key, groups))
     absent = {cell for cell in cells if is_missing(cell) or _NO_VALUE.fullmatch(folded(cell))}
     if "+" in cells:  # as for amyloid
         absent -= {"-", "–"}
@@ -55,13 +55,16 @@ def rows_without_value(table: Table, name: str, rows: Sequence[int], groups: Seq
     codes = {cell: number for cell, number in numbers.items() if _CODE.fullmatch(f"{number:.12g}")}
     rest = [number for cell, number in numbers.items() if cell not in codes]
     absent |= {cell for cell, code in codes.items() if not rest or _lies_apart(code, rest) or code < 0 <= min(rest)}
-    return [row for row in rows if cells[row] in absent and _group_key(cells[row]) not in chosen]
+    return [row for row in rows if cells[row] in absent and group_key(cells[row]) not in chosen]
+
+
+def check_distinct_groups(groups: Sequence[str]) -> None:
+    if groups and len(set(map(group_key, groups))) < max(len(groups), 2):
+        raise InputError(f"--group names {', '.join(groups)}. Give it two or more times, each with another group.")
 
 
 def rows_in_groups(table: Table, name: str, rows: Sequence[int], groups: Sequence[str]) -> list[int]:
-    chosen, cells = list(map(_group_key, groups)), table.cells(name)
-    if len(set(chosen)) < max(len(chosen), 2):
-        raise InputError(f"--group names {', '.join(groups)}. Give it two or more times, each with another group.")
+    chosen, cells = list(map(group_key, groups)), table.cells(name)
     present = _spellings([cells[row] for row in rows])
     for group, key in zip(groups, chosen, strict=True):
         if key not in present:
@@ -70,16 +73,23 @@ def rows_in_groups(table: Table, name: str, rows: Sequence[int], groups: Sequenc
                 f"Choose among {listed([spellings[0] for spellings in present.values()], 12)}."
             )
     _warn_of_like_groups(table, name, present)
-    return [row for row in rows if _group_key(cells[row]) in chosen]
+    return [row for row in rows if group_key(cells[row]) in chosen]
+
+
+def holds_numbers(cells: Sequence[str]) -> bool:
+    """Two values are groups, whatever they look like."""
+    return len(set(map(group_key, cells))) > 2 and bool(
+        np.mean([as_quantity(cell) is not None for cell in cells]) > 0.5
+    )
 
 
 def read_variable(table: Table, name: str, rows: Sequence[int], groups: Sequence[str] = ()) -> Variable:
-    """Two values are groups, whatever they look like. `groups` makes groups of any column, in that order."""
+    """`groups` makes groups of any column, in that order."""
     cells = [table.cells(name)[row] for row in rows]
-    sizes = Counter(map(_group_key, cells))
+    sizes = Counter(map(group_key, cells))
     if len(sizes) < 2:
         raise _constant(table, name, cells[0])
-    if groups or len(sizes) == 2 or np.mean([as_quantity(cell) is not None for cell in cells]) <= 0.5:
+    if groups or not holds_numbers(cells):
         return _as_groups(table, name, cells, groups)
     try:
         return read_number(table, name, rows)
@@ -155,7 +165,7 @@ def _are_strays(few: Sequence[float], rest: Sequence[float]) -> bool:
     return is_negative_code or is_far_smaller or _lies_apart(nearest, rest, 1 if nearest in _DOUBTFUL_CODES else 3)
 
 
-def _group_key(cell: str) -> str:
+def group_key(cell: str) -> str:
     number = as_number(cell)
     return _SYNONYMS.get(folded(cell), folded(cell)) if number is None else repr(number + 0)
 
@@ -164,7 +174,7 @@ def _spellings(cells: Sequence[str]) -> dict[str, list[str]]:
     """Each group's, the commonest first. Groups are in the order of their numbers, or of the alphabet."""
     found: dict[str, list[str]] = {}
     for cell, _ in sorted(Counter(cells).items(), key=lambda item: (-item[1], item[0])):
-        found.setdefault(_group_key(cell), []).append(cell)
+        found.setdefault(group_key(cell), []).append(cell)
     numbers = rough_numbers(cells)
     if numbers.keys() != set(cells):
         return dict(sorted(found.items(), key=lambda item: folded(item[1][0])))
@@ -173,10 +183,10 @@ def _spellings(cells: Sequence[str]) -> dict[str, list[str]]:
 
 def _as_groups(table: Table, name: str, cells: Sequence[str], groups: Sequence[str]) -> Variable:
     spellings = _spellings(cells)
-    keys = list(map(_group_key, groups)) or list(spellings)
-    if emptied := [group for group in groups if _group_key(group) not in spellings]:
+    keys = list(map(group_key, groups)) or list(spellings)
+    if emptied := [group for group in groups if group_key(group) not in spellings]:
         raise InputError(f"{table.path}: everyone in group {emptied[0]} lacks another value. Use fewer covariates.")
-    values = np.array([keys.index(_group_key(cell)) for cell in cells])
+    values = np.array([keys.index(group_key(cell)) for cell in cells])
     sizes = dict(zip((spellings[key][0] for key in keys), np.bincount(values).tolist(), strict=True))
     alone = sum(size == 1 for size in sizes.values())
     if not groups and len(sizes) > _FEW and (len(sizes) > len(cells) / 2 or alone > len(sizes) / 3):

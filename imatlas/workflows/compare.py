@@ -15,15 +15,13 @@ from ..objects.result import Result
 from ..options import as_list
 from ..report.comparison import write_comparison_report
 from ..stats import comparison_tables as tables
-from ..stats.account import log_account
 from ..stats.comparison import Comparison, ComparisonOptions, compare_subjects, on_grid
-from ..stats.design import atlas_design
 from ..stats.morphometry import SIGNIFICANCE
 from ..store.atlas_folder import StoredAtlas
 from ..store.paths import recorded_path
 from ..store.records import encoded
 from .common import workflow
-from .compare_inputs import chosen_measure, chosen_regions, chosen_voxels
+from .compare_inputs import chosen_regions, chosen_test, chosen_voxels
 from .doubts import doubtful_among
 
 _RECORD = "comparison.json"
@@ -38,18 +36,18 @@ def compare(command: Compare) -> Result:
     scores, or a column of maps in the subjects' own spaces. `global_size` keeps each subject's affine scaling in its
     Jacobian. `fwhm` is the smoothing in mm, by default four voxels. Tests are two-sided, and corrected for the whole
     `mask`, by default the template's anatomy.
+
+    In an atlas from `longitudinal`, the measure "change" is each person's rate. Without `by`, or with one of its
+    `groups`, that is tested against zero.
     """
     atlas, folder = StoredAtlas.open(command.atlas), Path(command.output)
     check_output_folder(folder, _RECORD)
     options = _options(command, atlas.grid)
-    table = read_table(command.table, ["subject"])
-    needed = [] if options.measure == "size" else [options.measure]
-    design = atlas_design(table, atlas, options.by, options.covariates, groups=options.groups, needed=needed)
-    log_account(design.account)
+    table = None if command.table is None else read_table(command.table, ["subject"])
+    design, measure = chosen_test(command, options, atlas, table)
     if 1 / (1 + options.permutations) > SIGNIFICANCE:
         warn(f"With {options.permutations} permutations no corrected p can reach {SIGNIFICANCE}. Ask for more.")
-    measure = chosen_measure(command, atlas, table, design)
-    regions = chosen_regions(command, atlas, design.ids)
+    regions = chosen_regions(command, atlas, design.ids, measure)
     doubtful = doubtful_among(atlas, design.ids)
 
     found = compare_subjects(atlas, design, measure, chosen_voxels(command, atlas), regions, options)
@@ -89,12 +87,14 @@ def _summary(found: Comparison, doubtful: list[str]) -> dict[str, Any]:
     design, statistic = found.design, found.voxels.fit.name
     summary: dict[str, Any] = {"subjects": len(design.ids), "doubtful": doubtful, "statistic": statistic}
     if statistic == "t":
-        summary["positive_t"] = design.positive_means
-    summary["percent"] = tables.percent_means(design)
+        summary["positive_t"] = tables.positive_means(found)
+    summary["percent"] = tables.percent_means(found)
+    if means := tables.mean_percents(found):
+        summary |= {"groups": list(means), "mean_percent": list(means.values())}
     summary["significant_voxels"] = found.significant_voxels
     summary["smallest_p_fwe"] = found.smallest_p_fwe
     if regional := found.regional:
-        summary["volumes_from"] = "own labels" if regional.regions.own else "template labels"
+        summary["volumes_from"] = regional.source
         p_fwe = regional.findings.tests.p_fwe if regional.findings else np.array([])
         summary["tested_regions"] = len(p_fwe)
         summary["significant_regions"] = int(np.count_nonzero(p_fwe <= SIGNIFICANCE))
@@ -112,7 +112,9 @@ def _write_maps(folder: Path, found: Comparison, grid: Grid) -> None:
     write("p", fit.p, 1)
     write("p_fwe", voxels.tests.p_fwe, 1)
     write("percent", np.nan_to_num(voxels.percent[rows]))
-    if found.options.measure != "size":
+    if voxels.mean_percent is not None:
+        write("mean_percent", voxels.mean_percent[0 if len(voxels.mean_percent) == 1 else slice(None)])
+    elif found.options.measure != "size":
         write("effect", voxels.effects[rows])
     if voxels.tests.tfce is not None:
         write("tfce", voxels.tests.tfce)
@@ -125,4 +127,4 @@ def _write_tables(folder: Path, found: Comparison, grid: Grid) -> None:
         write_table(folder / "scores.tsv", tables.mode_rows(found), columns=tables.mode_columns(found))
     if found.regional:
         write_table(folder / "regions.tsv", tables.region_rows(found, found.regional))
-        write_table(folder / "volumes.tsv", tables.volume_rows(found.design, found.regional))
+        write_table(folder / "volumes.tsv", tables.volume_rows(found, found.regional))

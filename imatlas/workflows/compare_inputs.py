@@ -14,12 +14,40 @@ from ..io.images import ImageSource, is_image, read_labels, read_mask, source_na
 from ..io.label_names import read_label_names, warn_of_unnamed
 from ..io.tables import Table
 from ..progress import log
-from ..stats.design import TableDesign
+from ..stats.account import log_account
+from ..stats.change_design import change_design
+from ..stats.comparison import ComparisonOptions
+from ..stats.design import TableDesign, atlas_design
 from ..stats.morphometry import Measure, NativeMaps, Size
+from ..stats.rates import Rates
 from ..stats.regions import Regions
 from ..stats.tangent import anatomy
 from ..store.atlas_folder import AnyAtlas
 from ..store.originals import Original
+from ..store.study_folder import StoredStudy
+
+
+def chosen_test(
+    command: Compare, options: ComparisonOptions, atlas: AnyAtlas, table: Table | None
+) -> tuple[TableDesign, Measure]:
+    if options.measure == "change" and StoredStudy.is_in(atlas.folder):
+        if options.modulate:
+            raise InputError("A rate of change is relative to each person's own size. Drop --modulate.")
+        study = StoredStudy.open(atlas.folder)
+        design = change_design(table, atlas, study, options.by, options.covariates, options.groups)
+        log_account(design.account)
+        return design, Rates(atlas, study, given_labels=command.labels is not None)
+    if options.measure == "change" and (table is None or "change" not in table):
+        raise InputError(
+            f"{atlas.folder} has no rates of change, and there is no column of maps called change. "
+            "Make the atlas from each person's visits, with `imatlas longitudinal`."
+        )
+    if table is None or options.by is None:
+        raise InputError("A column of maps needs --by, the column to test them against.")
+    needed = [] if options.measure == "size" else [options.measure]
+    design = atlas_design(table, atlas, options.by, options.covariates, groups=options.groups, needed=needed)
+    log_account(design.account)
+    return design, chosen_measure(command, atlas, table, design)
 
 
 def chosen_measure(command: Compare, atlas: AnyAtlas, table: Table, design: TableDesign) -> Measure:
@@ -42,7 +70,7 @@ def chosen_voxels(command: Compare, atlas: AnyAtlas) -> np.ndarray:
     return inside
 
 
-def chosen_regions(command: Compare, atlas: AnyAtlas, ids: Sequence[str]) -> Regions | None:
+def chosen_regions(command: Compare, atlas: AnyAtlas, ids: Sequence[str], measure: Measure) -> Regions | None:
     """Labels that are given in template space have nothing to do with the atlas's names, or the subjects' labels."""
     given = command.labels is not None
     template = _given_labels(command.labels, atlas) if given else atlas.labels()
@@ -55,7 +83,7 @@ def chosen_regions(command: Compare, atlas: AnyAtlas, ids: Sequence[str]) -> Reg
     else:
         names = read_label_names(command.label_names)
         warn_of_unnamed(command.label_names, names, [id for id in np.unique(template.values).tolist() if id])
-    return Regions(template, names, own=not given and _have_own_labels(atlas, ids))
+    return Regions(template, names, own=not given and measure.scale != "rate" and _have_own_labels(atlas, ids))
 
 
 def _map_files(table: Table, column: str, design: TableDesign) -> dict[str, Path]:

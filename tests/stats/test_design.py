@@ -3,6 +3,7 @@
 import itertools
 import unicodedata
 import warnings
+from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
@@ -27,7 +28,7 @@ def table(**columns):
 
 
 def atlas(ids=tuple(f"s{n}" for n in range(8))):
-    return SimpleNamespace(ids_by_name=lambda: {id: id for id in ids})
+    return SimpleNamespace(folder=Path("no atlas"), ids_by_name=lambda: {id: id for id in ids})
 
 
 def numbers(cells, **others):
