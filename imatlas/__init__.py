@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from .workflows.curves_match import curves_match
     from .workflows.demo import demo
     from .workflows.export import export
+    from .workflows.longitudinal import longitudinal
     from .workflows.pga import pga
     from .workflows.project import project
     from .workflows.register import register
@@ -54,6 +55,7 @@ __all__ = [
     "export",
     "load",
     "log",
+    "longitudinal",
     "mean",
     "pga",
     "project",

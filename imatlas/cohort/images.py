@@ -22,7 +22,10 @@ _NOT_INTENSITIES = re.compile("mask|label|seg|parc|atlas|lesion|roi")
 
 @dataclass(frozen=True)
 class Subject:
-    """`name` is what the user called it; `id` is that made safe as a folder name and a spreadsheet cell."""
+    """`name` is what the user called it; `id` is that made safe as a folder name and a spreadsheet cell.
+
+    `doubts` are those about the making of its image, which its verdict takes over.
+    """
 
     id: str
     name: str
@@ -30,6 +33,7 @@ class Subject:
     mask: ImageSource | None = None
     labels: ImageSource | None = None
     curves: Path | None = None
+    doubts: tuple[str, ...] = ()
 
 
 def bids_root(inputs: Sequence[ImageSource]) -> Path | None:

@@ -36,7 +36,15 @@ class Inspection:
 
 
 def inspect_cohort(subjects: Sequence[Subject], *, aligned: bool) -> dict[str, Inspection]:
-    with counting("Checking the inputs", len(subjects)) as count:
+    found = inspect_each(subjects, "Checking the inputs")
+    if len(subjects) < 2:
+        raise InputError(f"An atlas needs at least two subjects, and {len(subjects)} was given. Add more images.")
+    check_comparable([(entry.name, entry.grid) for entry in found.values()], aligned=aligned)
+    return found
+
+
+def inspect_each(subjects: Sequence[Subject], title: str) -> dict[str, Inspection]:
+    with counting(title, len(subjects)) as count:
 
         def inspect(subject: Subject) -> Inspection:
             inspection = inspect_subject(subject)
@@ -44,9 +52,6 @@ def inspect_cohort(subjects: Sequence[Subject], *, aligned: bool) -> dict[str, I
             return inspection
 
         found = together([functools.partial(inspect, subject) for subject in subjects])
-    if len(subjects) < 2:
-        raise InputError(f"An atlas needs at least two subjects, and {len(subjects)} was given. Add more images.")
-    check_comparable([(entry.name, entry.grid) for entry in found], aligned=aligned)
     return {subject.id: entry for subject, entry in zip(subjects, found, strict=True)}
 
 
@@ -55,6 +60,7 @@ def inspect_subject(subject: Subject) -> Inspection:
     unlabelled = hashlib.sha256()
     for image in [*images.channels, images.mask]:
         _add_image(unlabelled, image)
+    unlabelled.update(" ".join(subject.doubts).encode())
     whole = unlabelled.copy()
     labels = _checked_labels(subject, images.grid)
     _add_image(whole, labels)

@@ -18,6 +18,7 @@ from .statistics import Compare, Pga, Sample
 COMMANDS: dict[str, type[Command]] = {
     "register": Register,
     "build": Build,
+    "longitudinal": Longitudinal,
     "apply": Apply,
     "pga": Pga,
     "sample": Sample,

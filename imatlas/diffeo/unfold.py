@@ -26,7 +26,7 @@ _NUDGES = 12  # for each further sweep
 _PLAIN_SWEEPS = 3  # they are the quickest cure for most folds, but make new ones at their own rim
 _REPEATS = 4
 _INVERSE_FIT = 0.6
-_WARP_BITS = 7  # no vector is rounded by more than 0.007 voxels
+WARP_BITS = 7  # no vector is rounded by more than 0.007 voxels
 
 
 def fold_free(
@@ -57,7 +57,7 @@ def sampled(
     inverse = Field(backward.displacement(in_moving, warp_grid), warp_grid)
     for field in warp, inverse:
         field.steps[..., ~warp_grid.extended] = 0
-        field.snap(_WARP_BITS)
+        field.snap(WARP_BITS)
     if not unfold_both(warp, inverse, fixed):
         return None
     return Diffeomorphism(affine, warp, inverse, None, fixed, moving)
@@ -85,7 +85,7 @@ def _warps(velocities: Sequence[Field]) -> tuple[Field, Field]:
     compose(miss, inverse, out=inverse)
     warps = Field(warp, velocity.grid), Field(inverse, velocity.grid)
     for field in warps:
-        field.snap(_WARP_BITS)
+        field.snap(WARP_BITS)
     return warps
 
 

@@ -67,7 +67,7 @@ def quality(
 ) -> Quality:
     """Measured on a regular sample of the fixed tissue. `agreement` is the verdict's."""
     fixed, moving = relation.confine(fixed, moving)
-    points = _some_of(fixed.tissue(), fixed.grid)
+    points = some_of(fixed.tissue(), fixed.grid)
     landed = transform.forward(points)
     voxel = transform.fixed.spacing[transform.fixed.extended].min()
     round_trip = np.linalg.norm(transform.backward(landed) - points, axis=1) / voxel
@@ -81,7 +81,7 @@ def quality(
     )
 
 
-def _some_of(inside: np.ndarray, grid: Grid) -> np.ndarray:
+def some_of(inside: np.ndarray, grid: Grid) -> np.ndarray:
     indices = np.flatnonzero(inside)
     chosen = indices[:: max(len(indices) // _POINTS, 1)]
     return grid.to_world(np.stack(np.unravel_index(chosen, grid.shape), axis=1))
@@ -99,7 +99,7 @@ def _correlation(transform: Diffeomorphism, fixed: Scan, moving: Scan, points: n
     if len(ours) > 1 and min(np.ptp(np.percentile(values, [25, 75])) for values in (ours, theirs)) < _FLAT:
         # The inside of a mask is flat: all that it shows is its difference from the background.
         known = np.ones(fixed.grid.shape, bool) if fixed.weight is None else fixed.weight > 0.5
-        ours, theirs = values_at(_some_of(known, fixed.grid))
+        ours, theirs = values_at(some_of(known, fixed.grid))
     if len(ours) < 2:
         return 0.0
     if relation.contrast != "same":

@@ -116,6 +116,13 @@ AnyAtlas = StoredAtlas[AtlasRecord]
 ImageAtlas = StoredAtlas[ImageAtlasRecord]
 
 
+def open_image_atlas(folder: Path) -> ImageAtlas:
+    record = StoredAtlas.open(folder).record
+    if not isinstance(record, ImageAtlasRecord):
+        raise InputError(f"{folder}: this is an atlas of shapes. Give one of images.")
+    return StoredAtlas(folder, record)
+
+
 def domain_of(record: ImageAtlasRecord) -> Domain:
     return Domain(record.box, None if record.hull is None else Hull(record.hull))
 

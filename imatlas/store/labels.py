@@ -9,7 +9,7 @@ from scipy.ndimage import find_objects
 from ..geometry import Grid, Image
 from ..io.files import remove
 from ..io.images import label_dtype, read_labels, write_image
-from .atlas_folder import LABELS, PROBABILITIES
+from .atlas_folder import LABEL_NAMES, LABELLED, LABELS, PROBABILITIES
 
 _LEAST_AGREEMENT = 0.6  # of the best subject's
 
@@ -57,6 +57,11 @@ def write_label_atlas(folder: Path, maps: Iterable[np.ndarray], grid: Grid) -> N
         probability[label.box] = label.counts / subjects
         write_image(folder / PROBABILITIES / f"label-{id}_probseg.nii.gz", Image(probability, grid))
     write_image(folder / LABELS, Image(majority, grid))
+
+
+def remove_label_atlas(folder: Path) -> None:
+    for name in LABELS, PROBABILITIES, LABEL_NAMES, LABELLED:
+        remove(folder / name)
 
 
 def odd_labels(folder: Path, maps: Iterable[tuple[str, np.ndarray]]) -> list[str] | None:

@@ -60,6 +60,13 @@ class StoredPerson:
     def exists(self) -> bool:
         return (self.folder / PERSON_RECORD).exists()
 
+    def is_whole(self) -> bool:
+        if not self.exists():
+            return False
+        velocities = [self._velocity_file(visit.entry) for visit in self.record.visits]
+        rates = [self.folder / CHANGE, self.folder / RATE] * (len(velocities) > 1)
+        return all(path.exists() for path in (self.template_file, *velocities, *rates))
+
     def write(self, course: Course, entries: Sequence[VisitEntry]) -> None:
         grid, visits = course.template.grid, []
         with replacing_folder(self.folder, PERSON_RECORD) as staging:
@@ -69,12 +76,12 @@ class StoredPerson:
             if course.rate:
                 write_vectors(staging / RATE, course.rate, grid)
             for entry, match in zip(entries, course.visits, strict=True):
-                write_vectors(staging / _VELOCITIES / f"{entry.session}.nii.gz", match.velocity, grid)
+                write_vectors(StoredPerson(staging)._velocity_file(entry), match.velocity, grid)
                 visits.append(MatchedVisit(entry, match.rigid, match.verdict, match.counts))
             PersonRecord(visits).write(staging)
 
     def match(self, visit: MatchedVisit) -> VisitMatch:
-        velocity = read_vectors(self.folder / _VELOCITIES / f"{visit.entry.session}.nii.gz")
+        velocity = read_vectors(self._velocity_file(visit.entry))
         return VisitMatch(visit.rigid, velocity, visit.verdict, visit.counts)
 
     def rate(self) -> Field:
@@ -90,6 +97,9 @@ class StoredPerson:
 
     def write_regions(self, regions: Regions) -> None:
         write_record(self.folder / _REGIONS, encoded(regions))
+
+    def _velocity_file(self, visit: VisitEntry) -> Path:
+        return self.folder / _VELOCITIES / f"{visit.session}.nii.gz"
 
 
 @dataclass(frozen=True)
@@ -114,6 +124,22 @@ class StoredStudy:
     def people(self) -> dict[str, PersonEntry]:
         return {person.id: person for person in self.record.people}
 
+    @property
+    def per_time(self) -> str:
+        return f"per {self.record.unit or 'unit of time'}"
+
+    def duration(self, time: float) -> str:
+        number, unit = f"{time:,.0f}" if time >= 100 else f"{time:.3g}", self.record.unit
+        return f"{number} {unit}{'s' * (number != '1')}" if unit else number
+
+    def summary(self) -> dict[str, object]:
+        people = self.record.people
+        return {
+            "visits": sum(len(person.visits) for person in people),
+            "rates": sum(person.has_rate for person in people),
+            "time_unit": self.record.unit or "as given",
+        }
+
     def person(self, id: str) -> StoredPerson:
         return StoredPerson.of(self.folder, id)
 
@@ -128,3 +154,13 @@ class StoredStudy:
 
 def visit_folder(atlas: Path, id: str, session: str) -> Path:
     return atlas / SUBJECTS / id / VISITS / session
+
+
+def first_lost(atlas: Path, record: StudyRecord) -> Path | None:
+    """Of what a finished study must have."""
+    needed = [atlas / TEMPLATE, atlas / VISIT_TABLE]
+    for person in record.people:
+        needed.append(atlas / PEOPLE / person.id / PERSON_RECORD)
+        needed += [atlas / SUBJECTS / person.id / CHANGE] * person.has_rate
+        needed += [visit_folder(atlas, person.id, visit.session) for visit in person.visits]
+    return next((path for path in needed if not path.exists()), None)

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ..change.regions import RegionCourse
 from ..io.files import read_record, write_record
 from ..registration.verdict import Verdict
 from .atlas_record import check_file_name
@@ -98,15 +99,6 @@ class PersonRecord:
     def doubts(self) -> tuple[str, ...]:
         """Each names its visits. One that concerns several is given once."""
         return tuple(dict.fromkeys(doubt for visit in self.visits for doubt in visit.verdict.doubts))
-
-
-@dataclass(frozen=True)
-class RegionCourse:
-    """`volumes` has one for each visit, in mm³ or for slices mm². `rate` is the slope of their logs against time."""
-
-    label: int
-    volumes: list[float]
-    rate: float | None = None
 
 
 @dataclass(frozen=True)

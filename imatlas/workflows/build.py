@@ -29,6 +29,7 @@ from ..progress import log
 from ..report.atlas import write_atlas_report
 from ..store.atlas_folder import BIDS_CHOICE, LABEL_NAMES, WORK, ImageAtlas
 from ..store.atlas_record import RECORD, ImageOptions
+from ..store.study_folder import StoredStudy
 from .atlas_building import built
 from .build_inputs import read_subjects
 from .common import workflow
@@ -52,6 +53,8 @@ def build(command: Build) -> Atlas:
     given = Path(command.output)
     folder = given.absolute()
     check_output_folder(given, RECORD)
+    if StoredStudy.is_in(given):
+        raise InputError(f"{given}: this atlas is of repeated scans. Add to it with `imatlas longitudinal`.")
     with machines(command.scheduler, command.jobs, command.threads) as available:
         subjects, choice = read_subjects(command)
         subjects = _with_ids(subjects, outdated_ids(given, ImageOptions))

@@ -16,6 +16,7 @@ from ..stats.tangent import anatomy
 from ..store.atlas_folder import SUBJECTS, AnyAtlas, StoredAtlas
 from ..store.atlas_record import RECORD
 from ..store.exports import TRANSFORM_WRITERS
+from ..store.study_folder import StoredStudy
 from ..store.templateflow import write_templateflow
 from ..store.transform_folder import StoredTransform
 from .common import workflow
@@ -36,7 +37,7 @@ def export(command: Export) -> Result:
     source, folder, asked = Path(command.source), Path(command.output), as_list(command.formats)
     if (source / RECORD).exists():
         atlas = StoredAtlas.open(source)
-        transforms = {f"{SUBJECTS}/{id}": atlas.subject(id) for id in atlas.ids}
+        transforms = {f"{SUBJECTS}/{id}": atlas.subject(id) for id in atlas.ids} | _visits(source)
     else:
         atlas, transforms = None, {".": StoredTransform.open(source)}
         if "templateflow" in asked:
@@ -58,6 +59,14 @@ def export(command: Export) -> Result:
         summary = {"formats": formats, "transforms": len(transforms) if writers else 0}
         write_record(staging / _RECORD, {"source": source.resolve().name, "summary": summary})
     return Result(folder, summary)
+
+
+def _visits(atlas: Path) -> dict[str, StoredTransform]:
+    if not StoredStudy.is_in(atlas):
+        return {}
+    study = StoredStudy.open(atlas)
+    found = (study.visit(id, visit.session) for id, person in study.people.items() for visit in person.visits)
+    return {stored.folder.relative_to(atlas).as_posix(): stored for stored in found}
 
 
 def _label_names(atlas: AnyAtlas | None, command: Export) -> dict[int, str]:

@@ -77,7 +77,7 @@ def check_members(
             continue
         if member.id not in now:
             change = "is missing from this command"
-        elif _is_unchanged(member, now[member.id]) or gains_labels(member, now[member.id]):
+        elif is_unchanged(member, now[member.id]) or gains_labels(member, now[member.id]):
             continue
         elif now[member.id].digest == member.digest:
             change = "has labels, which this command lacks"
@@ -117,12 +117,12 @@ def _resume(
             f"{folder}: an unfinished atlas here lacks subject {min(new)}. Finish it first, then add subjects."
         )
     log.info("Resuming.")
-    changed = [member for member in before if member.id not in now or not _is_unchanged(member, now[member.id])]
+    changed = [member for member in before if member.id not in now or not is_unchanged(member, now[member.id])]
     if replaced := {m.id for m in changed if labels_drive or m.id not in now or not gains_labels(m, now[m.id])}:
         work.forget(replaced)
     elif changed:
         work.discard(FINAL)  # only the last step reads labels
 
 
-def _is_unchanged(member: Member, now: Inspection) -> bool:
+def is_unchanged(member: Member, now: Inspection) -> bool:
     return now.digest == (member.labelled_digest or member.digest)

@@ -25,7 +25,7 @@ from ...registration.scan import Scan
 from ...registration.verdict import Evidence, judge, mask_doubts, turn_notes
 from ...store.atlas_folder import LINEAR_AVERAGE, SUBJECT_TABLE, SUBJECTS, template_space, write_channel, write_template
 from ...store.atlas_record import ImageAtlasRecord, ImageOptions, ImageRound, ImageSummary, Member
-from ...store.labels import odd_labels, write_label_atlas
+from ...store.labels import odd_labels, remove_label_atlas, write_label_atlas
 from ...store.originals import Original, write_labelled
 from ...store.spaces import Space
 from ...store.transform_folder import Finding
@@ -89,6 +89,8 @@ def finish(
         write_label_atlas(folder, (file.labels() for file in labelled.values()), grid)
         write_labelled(folder, list(labelled))
         odd = odd_labels(folder, ((id, file.labels()) for id, file in labelled.items()))
+    else:
+        remove_label_atlas(folder)
 
     outcomes = _outcomes(runner, files, cohort, turns)
     rows = [outcome.row() for outcome in outcomes]
@@ -155,7 +157,7 @@ def _write_subject(job: Job, subject: Subject, out: OutcomeFile, cohort: _Cohort
     share = 0 if relation.contrast == "other" else cohort.share
     verdict = judge(Evidence(template.scan, scan, relation, transform.forward, share), job.tuning)
     mask = None if subject.mask is None else read_mask(subject.mask).on(image.grid, "nearest")
-    verdict = verdict.after(mask_doubts(image, mask, source_name(source)))
+    verdict = verdict.after((*subject.doubts, *mask_doubts(image, mask, source_name(source))))
     if not verdict.doubts:
         verdict = replace(verdict, notes=turn_notes(turn))
     figures = quality(transform, template.scan, scan, relation, verdict.agreement)

@@ -1,0 +1,1 @@
+"""An atlas whose subjects are people, each the template of their own visits."""

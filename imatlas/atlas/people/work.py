@@ -1,0 +1,50 @@
+"""The work files of a study of repeated scans."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from ...cohort.visits import Person
+from ...jobs.runner import Runner
+from ...jobs.workspace import FINAL, INPUTS, Mark, WorkFile, Workspace
+from ...store.atlas_folder import WORK
+from ...store.study_folder import PEOPLE, StoredPerson
+
+
+class FollowedFile(WorkFile):
+    """Of a person whose own folder is written."""
+
+    def write(self, *, has_labels: bool) -> None:
+        self._write(has_labels=has_labels)
+
+    def has_labels(self) -> bool:
+        return bool(self._one("has_labels"))
+
+
+class StudyWork(Workspace):
+    @classmethod
+    def of(cls, atlas: Path) -> "StudyWork":
+        return cls(atlas / WORK / PEOPLE)
+
+    def followed(self, id: str) -> FollowedFile:
+        return FollowedFile(self._path(INPUTS, "followed", id))
+
+    def carried(self, id: str) -> Mark:
+        return Mark(self._path(FINAL, "carried", id))
+
+
+@dataclass(frozen=True)
+class StudyJob:
+    """Everything that a worker needs besides its person. `folder` is the atlas's."""
+
+    folder: Path
+    stiffness: float
+
+    @property
+    def workspace(self) -> StudyWork:
+        return StudyWork.of(self.folder)
+
+    def stored(self, id: str) -> StoredPerson:
+        return StoredPerson.of(self.folder, id)
+
+
+StudyRunner = Runner[StudyJob, Person]
