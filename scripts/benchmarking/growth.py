@@ -9,7 +9,7 @@ import numpy as np
 from scipy.spatial import ConvexHull
 
 from imatlas.commands import COMMANDS
-from imatlas.geometry import Curves, Mesh
+from imatlas.geometry import Curves, Image, Mesh
 from imatlas.io.curve_text import write_csv
 from imatlas.io.gifti import write_maps, write_mesh
 from imatlas.io.images import read_image, read_labels, write_image
@@ -93,8 +93,24 @@ def _atlases(bench: Bench, size: Size, folder: Path) -> Runs:
     yield "regress", bench.ours(folder / "aged", "regress", atlas, "--table", table, "--by", "subject", "--at", 2)
     yield "segment", bench.ours(folder / "segmented", "segment", atlas, images[0], "--voters", _HIPPOCAMPI)
     yield "export", bench.ours(folder / "exported", "export", atlas)
+    visits = _visits(images, labels, folder / "visits")
+    yield "longitudinal", bench.ours(folder / "followed", "longitudinal", visits)
     simulated = "--subjects", _DEMO_SUBJECTS * size.subjects, "--resolution", _DEMO_MM * size.spacing
     yield "demo", bench.ours(folder / "demo", "demo", *simulated)
+
+
+def _visits(images: Sequence[Path], labels: Sequence[Path], folder: Path) -> Path:
+    """A table in which each person's second visit is their first, 1% larger and resampled."""
+    rows = []
+    for n, (file, own_labels) in enumerate(zip(images, labels, strict=True)):
+        image = read_image(file)
+        write_image(
+            folder / file.name, Image(image.values, image.grid.moved(np.diag([1.003] * 3 + [1]))).on(image.grid)
+        )
+        rows.append({"subject": n, "session": 1, "time": 0, "image": file, "labels": own_labels})
+        rows.append({"subject": n, "session": 2, "time": 1, "image": folder / file.name, "labels": ""})
+    write_table(folder / "visits.tsv", rows)
+    return folder / "visits.tsv"
 
 
 def _outlines(bench: Bench, size: Size, folder: Path) -> Runs:
