@@ -8,7 +8,7 @@ import numpy as np
 
 from ..cohort.roster import listed
 from ..progress import counting
-from ..store.atlas_folder import AnyAtlas
+from ..store.atlas_folder import LABELS, AnyAtlas
 from ..store.study_folder import StoredStudy
 from .morphometry import Caution, Scale
 from .regions import ByLabel, RegionalValues, Regions
@@ -39,7 +39,7 @@ class Rates:
         caution(
             f"The regions of {listed(borrowing)} are the template's labels, and the other people's are their own. "
             "If that goes with what is tested, it can pass for an effect. To use the template's for everyone, give "
-            "the atlas's label map as --labels."
+            f"--labels {self.atlas.folder / LABELS}."
         )
         return RegionalValues(volumes, rates, "own and template labels")
 

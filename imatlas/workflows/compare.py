@@ -90,7 +90,7 @@ def _summary(found: Comparison, doubtful: list[str]) -> dict[str, Any]:
         summary["positive_t"] = tables.positive_means(found)
     summary["percent"] = tables.percent_means(found)
     if means := tables.mean_percents(found):
-        summary |= {"groups": list(means), "mean_percent": list(means.values())}
+        summary |= {"groups": list(means), "mean_percent": list(means.values()), "per": found.time_unit}
     summary["significant_voxels"] = found.significant_voxels
     summary["smallest_p_fwe"] = found.smallest_p_fwe
     if regional := found.regional:
