@@ -8,6 +8,7 @@ from ..io.bids import BidsImage, list_derivatives
 from ..io.tables import write_table
 from ..progress import log
 from .bids import Choice, grouped, kind_of, listed
+from .repeats import USE_LONGITUDINAL
 
 
 def check_fetched(choice: Choice) -> None:
@@ -27,18 +28,31 @@ def announce(choice: Choice) -> None:
     masked = sum(each.mask is not None for each in chosen.values())
     counts = ", ".join(f"{count} {kind}" for kind, count in kinds.most_common())
     log.info(f"BIDS: one image for each of {len(chosen)} people ({counts}), {masked} with a brain mask.")
-    if derivatives := list_derivatives(root):
-        log.info(f"Not used: {listed(map(str, derivatives))}. To build from derivatives, give their own folder.")
-
-    for reason, people in grouped(choice.left_out).items():
-        warn(f"{root}: left out {listed(people)}: {reason}.")
+    announce_left_out(choice)
     if several := {person: each for person, each in chosen.items() if each.passed_over}:
         example = next(iter(several.values()))
+        sessions = ({image.session for image in (each.image, *each.passed_over)} - {None} for each in several.values())
+        hint = f" {USE_LONGITUDINAL}" if any(len(own) > 1 for own in sessions) else ""
         warn(
             f"{root}: there are several {choice.suffix} images of {listed(several)}, and one of each person is used: "
             f"{example.image.path.name}, for example, and not {example.passed_over[0].path.name}. To choose others, "
             "put entities such as ses-2 or run-2 before the suffix in --bids-suffix. To use them all, give a table."
+            f"{hint}"
         )
+    warn_of_images(choice)
+
+
+def announce_left_out(choice: Choice) -> None:
+    if derivatives := list_derivatives(choice.root):
+        log.info(f"Not used: {listed(map(str, derivatives))}. To build from derivatives, give their own folder.")
+    for reason, people in grouped(choice.left_out).items():
+        warn(f"{choice.root}: left out {listed(people)}: {reason}.")
+
+
+def warn_of_images(choice: Choice) -> None:
+    """That are unlike the others, out of their own space, or without their masks."""
+    root, chosen = choice.root, choice.chosen
+    kinds = Counter(kind_of(each.image) for each in chosen.values())
     if len(kinds) > 1:
         usual = kinds.most_common(1)[0][0]
         others = [f"{person} ({kind})" for person, each in chosen.items() if (kind := kind_of(each.image)) != usual]

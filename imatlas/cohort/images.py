@@ -17,7 +17,7 @@ from .names import file_stem, names_of_files, required_paths, safe_ids, table_na
 
 _KNOWN_COLUMNS = "subject", "image", "mask", "labels", "curves", "mesh", "map"
 _CURVE_FILE = re.compile(r"\.(csv|fcsv|mrk\.json|ucf|vt[kp])$", re.IGNORECASE)
-_NOT_INTENSITIES = re.compile("mask|label|seg|parc|atlas|lesion|roi")
+NOT_INTENSITIES = re.compile("mask|label|seg|parc|atlas|lesion|roi")
 
 
 @dataclass(frozen=True)
@@ -121,7 +121,7 @@ def _channel_columns(table: Table) -> list[str]:
         for name, cells in table.columns.items()
         if name not in (*_KNOWN_COLUMNS, *table.roles.values()) and any(map(is_image, cells))
     ]
-    channels = [name for name in columns if not _NOT_INTENSITIES.search(name)]
+    channels = [name for name in columns if not NOT_INTENSITIES.search(name)]
     if unused := [name for name in columns if name not in channels]:
         warn(f"{table.path}: column {', '.join(unused)} is not used. To use one, call it mask or labels.")
     if channels:
@@ -142,15 +142,21 @@ def _stem(subject: Subject) -> str:
 def _namesake(subject: Subject, folder: Path, stems: Counter[str]) -> Path:
     """The file named like the scan, unless other scans share that name; failing that, like the subject."""
     names = [_stem(subject), subject.id] if stems[_stem(subject)] == 1 else [subject.id]
-    for candidate in (folder / f"{name}{ending}" for name in names for ending in IMAGE_ENDINGS):
-        if candidate.is_file() or candidate.is_symlink():
-            return candidate.absolute()
-    if len(derived := _bids_derivatives(_stem(subject), folder)) == 1:
-        return derived[0].absolute()
+    if found := find_namesake(folder, names, _stem(subject)):
+        return found
     raise InputError(
         f"{folder}: no image here is named {names[0]}. Name the files like the scans, or list them in a table, "
         "where a cell may be empty."
     )
+
+
+def find_namesake(folder: Path, names: Sequence[str], stem: str) -> Path | None:
+    """The image with the first of these names; failing that, the only one of the BIDS session of the scan `stem`."""
+    for candidate in (folder / f"{name}{ending}" for name in names for ending in IMAGE_ENDINGS):
+        if candidate.is_file() or candidate.is_symlink():
+            return candidate.absolute()
+    derived = _bids_derivatives(stem, folder)
+    return derived[0].absolute() if len(derived) == 1 else None
 
 
 def _bids_derivatives(stem: str, folder: Path) -> list[Path]:

@@ -10,6 +10,7 @@ from ..errors import InputError, warn
 from ..io.images import IMAGE_ENDINGS
 from ..io.placeholders import is_annexed
 from ..io.tables import Table
+from .repeats import USE_LONGITUDINAL
 
 _UNSAFE = re.compile(r'[\x00-\x1f\x7f/\\<>:"|?*]|^[.=+\-@\' ]+|[. ]+$')
 _DEVICE = re.compile(r"^(CON|PRN|AUX|NUL|CONIN\$|CONOUT\$|(COM|LPT)[0-9¹²³])(?= *(\.|$))", re.IGNORECASE)
@@ -43,7 +44,7 @@ def file_stem(path: PurePath) -> str:
 
 def names_of_files(paths: Sequence[Path]) -> list[str]:
     """File names without endings, with parent folders added where names clash."""
-    for path, count in Counter(map(_identity, paths)).items():
+    for path, count in Counter(map(file_identity, paths)).items():
         if count > 1:
             raise InputError(f"{path}: given {count} times. List each subject once.")
     parts = [(*path.absolute().parts[1:-1], file_stem(path)) for path in paths]
@@ -58,7 +59,7 @@ def names_of_files(paths: Sequence[Path]) -> list[str]:
             depths[k] += 1
 
 
-def _identity(path: Path) -> Path:
+def file_identity(path: Path) -> Path:
     """git-annex links equal files, such as the headers of a cohort's pairs, to one place."""
     return path.parent.resolve() / path.name if is_annexed(path) else path.resolve()
 
@@ -71,11 +72,12 @@ def table_names(table: Table, file_column: str) -> list[str]:
     for row, name in enumerate(names):
         if not name or name in seen:
             fault = f"'{name}' is {'repeated' if name else 'blank'}"
+            hint = f" {USE_LONGITUDINAL}" if name and file_column == "image" else ""
             if table.key("subject") == "subject":
-                raise table.error(row, f"subject {fault}. Give each row its own subject.")
+                raise table.error(row, f"subject {fault}. Give each row its own subject.{hint}")
             warn(
                 f"{table.path}, {table.place(row)}: {table.heading('subject')} {fault}, "
-                "so each row is a subject, named after its file."
+                f"so each row is a subject, named after its file.{hint}"
             )
             return names_of_files(required_paths(table, file_column))
         seen.add(name)

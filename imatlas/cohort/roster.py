@@ -12,6 +12,7 @@ from ..io.tables import Table, unquoted
 from ..progress import log
 from ..spelling import folded
 from .names import file_stem
+from .repeats import USE_LONGITUDINAL
 
 _SCAN_SUFFIX = re.compile(r"(?<=.)_((acq|run|rec|space|desc)-.*|t1w?|t2w?|flair|pdw?)$")
 _LATER_ENTITIES = re.compile(r"^(sub-[^_]+)_.*")
@@ -124,7 +125,8 @@ def _warn_of_visits(table: Table, column: str, rows: Sequence[int]) -> None:
     if repeated := sorted(person for person, count in people.items() if count > 1):
         warn(
             f"{table.path}: {len(repeated)} people have several scans in the atlas ({listed(repeated)}). Each scan "
-            "counts as another person, which makes any p too small. For a test, keep one row for each."
+            "counts as another person, which makes any p too small. For a test, keep one row for each. "
+            f"{USE_LONGITUDINAL}"
         )
 
 
@@ -141,6 +143,11 @@ def _stem(name: str) -> str:
 
 def _without_scan(name: str) -> str:
     return _SCAN_SUFFIX.sub("", _stem(name))
+
+
+def loose_name(name: str) -> str:
+    """The same for `sub-01_T1w.nii.gz`, `SUB-01` and `1`."""
+    return _without_scan(name)
 
 
 def _person(name: str) -> str:

@@ -19,7 +19,7 @@ class Longitudinal(Command):
         str | None, Help("The column of numbers or dates that says when.  [default: time]", metavar="COLUMN")
     ] = None
     images: Annotated[
-        PathLike | None, Help("Where the scans are, if a column names them without paths.", metavar="DIR")
+        PathLike | None, Help("Where a table's scans are.  [default: beside it, or in images/]", metavar="DIR")
     ] = None
     labels: Annotated[PathLike | None, Help("Label maps named like some of the images.", metavar="DIR")] = None
     label_names: LabelNames = None

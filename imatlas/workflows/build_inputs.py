@@ -11,9 +11,12 @@ from ..atlas.images.claim import earlier_members, was_made_from
 from ..cohort.bids import Choice, choose, listed
 from ..cohort.bids_account import announce, check_fetched
 from ..cohort.images import Subject, bids_root, named_subjects, read_cohort, with_namesakes
+from ..cohort.names import file_stem
+from ..cohort.repeats import USE_LONGITUDINAL, repeated_people
 from ..commands import Build
 from ..errors import InputError, warn
 from ..io.bids import anatomy_files
+from ..io.images import file_of
 from ..options import as_list
 from ..progress import log
 from ..store.atlas_folder import BIDS_CHOICE
@@ -29,13 +32,24 @@ def read_subjects(command: Build) -> tuple[Sequence[Subject], Choice | None]:
                 "Give its folder as the only input."
             )
         earlier = [member.id for member in earlier_members(Path(command.output))]
-        return read_cohort(inputs, labels=command.labels, masks=command.masks, earlier_ids=earlier), None
+        cohort = read_cohort(inputs, labels=command.labels, masks=command.masks, earlier_ids=earlier)
+        _warn_of_repeated_people(cohort)
+        return cohort, None
     if subjects := _as_first_chosen(root, command):
         return subjects, None
     choice = _choice(root, command)
     check_fetched(choice)
     announce(choice)
     return _subjects_of(choice, command), choice
+
+
+def _warn_of_repeated_people(subjects: Sequence[Subject]) -> None:
+    stems = [file_stem(file) for subject in subjects if (file := file_of(subject.channels[0]))]
+    if people := repeated_people(subject.name for subject in subjects) or repeated_people(stems):
+        warn(
+            f"By their names, there are several scans of {listed(people)}. Each counts as another person. "
+            f"{USE_LONGITUDINAL}"
+        )
 
 
 def _choice(root: Path, command: Build) -> Choice:
