@@ -1,7 +1,8 @@
 """When the sessions of a BIDS data set were. All people's times come from one source."""
 
 import json
-from collections.abc import Iterator, Mapping, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path, PureWindowsPath
 from typing import NamedTuple
@@ -17,10 +18,10 @@ from ..io.text import read_text
 from ..io.times import read_times, spelled_out, unit_in
 from ..progress import log
 from .bids import listed
-from .roster import loose_name
 from .visit_columns import VisitTable, is_age, is_session, session_column, sure_time_columns
 
 _LABELS = "the sessions' labels"
+_SCANS = "sub-*_scans.tsv"
 
 
 class BidsTimes(NamedTuple):
@@ -30,8 +31,8 @@ class BidsTimes(NamedTuple):
     are_dates: bool
 
     def of(self, image: BidsImage) -> float:
-        """A person's only visit needs no time, and is put at the study's first."""
-        return self.by_image[image.path] if image.path in self.by_image else min(self.by_image.values())
+        """A person's only visit needs no time, and is at 0 if it has none."""
+        return self.by_image.get(image.path, 0.0)
 
 
 @dataclass(frozen=True)
@@ -55,9 +56,11 @@ class _Sessions(VisitTable):
 
 
 def bids_times(root: Path, images: Sequence[BidsImage], asked: str | None) -> BidsTimes:
-    """From the best source that has a time for each of the images."""
+    """From the best source that has a time for each image of all who have several."""
+    counts = Counter(image.person for image in images)
+    needed = {number for number, image in enumerate(images) if counts[image.person] > 1}
     whose = [f"{image.person} ses-{image.session}" for image in images]
-    columns, labels = _columns(root, images), _labels(images)
+    columns, labels = _columns(root, images), _labels(images, range(len(images))) or _labels(images, needed)
     if asked is None:
         sources = _by_preference(columns, labels)
     elif labels and is_session(asked):
@@ -66,9 +69,9 @@ def bids_times(root: Path, images: Sequence[BidsImage], asked: str | None) -> Bi
         sources = [source for source in columns if own_key(asked, [source.key])]
 
     def lacking(source: _Source) -> str:
-        return listed(visit for number, visit in enumerate(whose) if number not in source.cells)
+        return listed(whose[number] for number in needed - set(source.cells))
 
-    source = next((source for source in sources if len(source.cells) == len(images)), None)
+    source = next((source for source in sources if needed <= set(source.cells)), None)
     if source is None:
         wanted = f"no column '{asked}'" if asked else "nothing that"
         fullest = max(sources, key=lambda source: len(source.cells), default=None)
@@ -82,11 +85,11 @@ def bids_times(root: Path, images: Sequence[BidsImage], asked: str | None) -> Bi
         warn(f"{root}: {sources[0]} has no time for {lacking(sources[0])}, so all times are from {source}.")
     log.info(f"Times are from {source}")
 
-    rows = list(range(len(images)))
-    cells = {source.key: [source.cells[row] for row in rows]}
+    rows, lines = sorted(source.cells), list(range(len(images)))
+    cells = {source.key: [source.cells.get(number, "") for number in lines]}
     path = root if source.files == _LABELS else root / source.files
-    times = read_times(_Sessions(path, cells, rows, "\t", {source.key: source.heading}, {}, whose), source.key, rows)
-    by_image = {image.path: value for image, value in zip(images, times.values, strict=True)}
+    times = read_times(_Sessions(path, cells, lines, "\t", {source.key: source.heading}, {}, whose), source.key, rows)
+    by_image = {images[row].path: value for row, value in zip(rows, times.values, strict=True)}
     return BidsTimes(by_image, source.heading, times.unit, times.are_dates)
 
 
@@ -99,54 +102,57 @@ def _by_preference(columns: Sequence[_Source], labels: Sequence[_Source]) -> lis
     return [*sure, *(age for age in ages if age not in whole), *labels, *whole]
 
 
-def _labels(images: Sequence[BidsImage]) -> list[_Source]:
+def _labels(images: Sequence[BidsImage], numbers: Iterable[int]) -> list[_Source]:
     """Empty, unless they say times."""
-    labels = [str(image.session) for image in images]
-    says_times = all(map(is_date, labels)) or spelled_out(labels)
-    return [_Source(_LABELS, "session", "session", dict(enumerate(labels)))] if says_times else []
+    labels = {number: images[number].session or "" for number in numbers}
+    says_times = all(map(is_date, labels.values())) or spelled_out(list(labels.values()))
+    return [_Source(_LABELS, "session", "session", labels)] if says_times else []
 
 
 def _columns(root: Path, images: Sequence[BidsImage]) -> list[_Source]:
-    tables: dict[Path, Table | None] = {}
-    sources: dict[tuple[str, str], _Source] = {}
+    about = defaultdict(list)
     for number, image in enumerate(images):
         for files, path in _tables_about(root, image):
-            if path not in tables:
-                tables[path] = _read(root, path)
-            if not (table := tables[path]):
-                continue
-            rows = _rows_of_scan(table, image) if "filename" in table else _rows_of_session(table, image)
+            about[files, path].append(number)
+    sources: dict[tuple[str, str], _Source] = {}
+    for (files, path), numbers in about.items():
+        if not (table := _read(root, path)):
+            continue
+        ids = "subject", "filename", session_column(table)
+        rows_of = _rows_of_scans if files == _SCANS and "filename" in table else _rows_of_sessions
+        for number, rows in zip(numbers, rows_of(table, [images[number] for number in numbers]), strict=True):
             for key, cells in table.columns.items():
                 known = [cells[row] for row in rows if not is_missing(cells[row])]
-                if known and key not in ("subject", "filename", session_column(table)):
-                    source = sources.setdefault((files, key), _Source(files, key, table.headings[key]))
-                    source.cells[number] = known[0]
+                if known and key not in ids:
+                    sources.setdefault((files, key), _Source(files, key, table.headings[key])).cells[number] = known[0]
     return list(sources.values())
 
 
 def _tables_about(root: Path, image: BidsImage) -> Iterator[tuple[str, Path]]:
     person, session = image.person, f"ses-{image.session}"
     yield "sub-*_sessions.tsv", root / person / f"{person}_sessions.tsv"
-    yield "sub-*_scans.tsv", root / person / session / f"{person}_{session}_scans.tsv"
+    yield _SCANS, root / person / session / f"{person}_{session}_scans.tsv"
     for name in "sessions.tsv", "participants.tsv":
         yield name, root / name
 
 
-def _rows_of_scan(table: Table, image: BidsImage) -> list[int]:
-    """Its own row first, then those of the session's other scans."""
+def _rows_of_scans(table: Table, images: Sequence[BidsImage]) -> Iterator[list[int]]:
+    """For each its own row, and then those of the session's other scans."""
     names = [PureWindowsPath(cell).name for cell in table.cells("filename")]
-    return sorted(range(len(names)), key=lambda row: names[row] != image.path.name)
+    for image in images:
+        yield sorted(range(len(names)), key=lambda row: names[row] != image.path.name)
 
 
-def _rows_of_session(table: Table, image: BidsImage) -> list[int]:
-    if not (column := session_column(table)):
-        return []
-    rows = [row for row, cell in enumerate(table.columns[column]) if cell.removeprefix("ses-") == image.session]
-    if "subject" in table.columns:
-        rows = [row for row in rows if loose_name(table.columns["subject"][row]) == loose_name(image.person)]
-    if len({tuple(cells[row] for cells in table.columns.values()) for row in rows}) > 1:
-        raise table.error(rows[1], f"{image.person} ses-{image.session} is repeated. Give each session one row.")
-    return rows
+def _rows_of_sessions(table: Table, images: Sequence[BidsImage]) -> Iterator[list[int]]:
+    """A table without a column of people is about all of them."""
+    people, rows = table.columns.get("subject"), defaultdict(list)
+    for row, session in enumerate(table.columns.get(session_column(table) or "", ())):
+        rows[people and people[row].removeprefix("sub-"), session.removeprefix("ses-")].append(row)
+    for image in images:
+        own = rows[people and image.entities["sub"], str(image.session)]
+        if len({tuple(cells[row] for cells in table.columns.values()) for row in own}) > 1:
+            raise table.error(own[1], f"{image.person} ses-{image.session} is repeated. Give each session one row.")
+        yield own
 
 
 def _read(root: Path, path: Path) -> Table | None:

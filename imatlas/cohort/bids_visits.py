@@ -34,7 +34,7 @@ def bids_visits(root: Path, suffix: str, participants: Sequence[str], time: str 
     check_fetched(choice)
     _announce(choice, visits)
 
-    times = bids_times(root, [each.image for own in visits.values() if len(own) > 1 for each in own], time)
+    times = bids_times(root, [each.image for each in chosen.values()], time)
     scans = [
         Scan(person, _session(each.image), times.of(each.image), each.image.path, each.mask.path if each.mask else None)
         for person, own in visits.items()

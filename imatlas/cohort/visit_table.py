@@ -1,6 +1,7 @@
 """The visits of a table that has a row for each."""
 
 import contextlib
+import re
 from collections.abc import Sequence
 from itertools import pairwise
 from pathlib import Path
@@ -22,7 +23,7 @@ def table_visits(source: TableSource, time: str | None, folder: Path | None) -> 
     rows, of_people = read_visit_rows(source)
     people = list(map(unquoted, rows.columns[of_people]))
     of_sessions, of_times = session_column(rows, people), time_column(rows, time)
-    sessions = list(map(unquoted, rows.columns[of_sessions or of_times]))
+    sessions = list(map(_session_name, rows.columns[of_sessions or of_times]))
     word = "visit" if of_sessions else "at"
     pairs = list(zip(people, sessions, strict=True))
     table = VisitTable.of(rows, (f"{person or '?'} {word} {session or '?'}" for person, session in pairs))
@@ -53,6 +54,11 @@ def table_visits(source: TableSource, time: str | None, folder: Path | None) -> 
     if time is None and not times.are_dates:
         _warn_of_other_dates(table, of_times, scans)
     return Listing(table.path, list(scans.values()), table.headings[of_times], times.unit, times.are_dates)
+
+
+def _session_name(cell: str) -> str:
+    """One gap in a column makes pandas write visit 1 as 1.0."""
+    return re.sub(r"^(\d+)\.0$", r"\1", unquoted(cell))
 
 
 def _optional_paths(table: VisitTable, column: str | None) -> Sequence[Path | None]:

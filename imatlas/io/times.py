@@ -88,7 +88,8 @@ def spelled_out(labels: Sequence[str]) -> list[str] | None:
         found[label] = int(match["number"] or match["count"]), unit
     numbers = {number for number, _ in found.values()}
     # W1 and W2 may be waves, and M1 and M2 measurements.
-    if not found or (are_initials and max(numbers) <= max(_MOST_WAVES, len(numbers))):
+    most_waves = max(len(numbers), 2 if 0 in numbers else _MOST_WAVES)
+    if not found or (are_initials and max(numbers) <= most_waves):
         return None
     baseline = 0, min((unit for _, unit in found.values()), key=DAYS.__getitem__)
     return ["{} {}".format(*found.get(label, baseline)) for label in labels]

@@ -49,9 +49,9 @@ def bids(*visits, suffix="T1w"):
 
 
 def test_visits_are_sorted_by_time_and_ids_stay_text():
-    found = table(f"{HEADER},seg", "x/y,b,2,c.nii,", "01,02,1.5,b.nii,", "01,01,0,a,d.nii")
+    found = table(f"{HEADER},seg", "x/y,7.0,2,c.nii,", "01,02,1.5,b.nii,", "01,01,0,a,d.nii")
     assert [(person.id, person.name) for person in found.people] == [("01", "01"), ("x_y", "x/y")]
-    assert each(found, "session") == ["01", "02", "b"] and each(found, "time") == [0, 1.5, 2]
+    assert each(found, "session") == ["01", "02", "7"] and each(found, "time") == [0, 1.5, 2]
     assert names(found) == ["a.nii", "b.nii", "c.nii"] and names(found, "labels") == ["d.nii", None, None]
 
 
@@ -157,7 +157,7 @@ def test_bids_times_come_from_any_of_its_tables(place):
 @pytest.mark.parametrize(
     ("labels", "interval", "unit"),
     [
-        ("M000 M006", 6, "month"),
+        ("M000 M003", 3, "month"),
         ("d0129 d0757", 628, "day"),
         ("bl 12mo", 12, "month"),
         ("20200131 20240131", 4, "year"),
