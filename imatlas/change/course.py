@@ -6,8 +6,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..diffeo.group import exp, jacobian
+from ..errors import InputError
 from ..geometry import Field, Grid, Image
+from ..registration.domain import Domain
+from ..registration.scan import prepare
 from ..registration.verdict import Verdict
+from .doubts import verdicts
+from .matching import match_visits
+from .network import Network, content_key
+from .space import Space
+from .template import mean_image
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +33,7 @@ class VisitMatch:
     """Takes a point x of the person's template to `rigid(exp(velocity)(x))` in the visit.
 
     A visit that cannot be matched to the others has no part in the template or the rate, where enough others remain.
+    It is only posed: its velocity is zero.
     """
 
     rigid: np.ndarray
@@ -60,18 +69,43 @@ def slope_weights(times: Sequence[float], counts: Sequence[bool]) -> np.ndarray:
 
 def follow(visits: Sequence[Sighting], stiffness: float) -> Course:
     """The matches are in the order of `visits`, on which nothing else depends."""
-    from ..options import Tuning
-    from ..registration.attempts import Problem
-    from ..registration.scan import prepare
-
-    scans = [prepare([visit.image], visit.mask) for visit in visits]
-    tuning = Tuning(linear="rigid", stiffness=10 * stiffness, preset="fast")
-    found = [Problem(scans[0], scan, tuning).solve() for scan in scans]
-    nodes = found[0].velocities[0].grid
-    matches = [VisitMatch(m.alignment.affine, m.velocities[0].on(nodes), m.verdict) for m in found]
     if len(visits) == 1:
-        return Course(visits[0].image, visits[0].mask, matches, None, None)
-    weights, grid = slope_weights([v.time for v in visits], [True] * len(visits)), visits[0].image.grid
-    rate = sum((m.velocity * w for m, w in zip(matches, weights, strict=True)), start=Field.zero(nodes))
-    change = sum(m.log_jacobian(grid) * np.float32(w) for m, w in zip(matches, weights, strict=True))
-    return Course(visits[0].image, visits[0].mask, matches, rate, Image(change, grid))
+        return _of_one(visits[0])
+    _check_dimensions(visits)
+    # In the order of their content, so that neither the order given nor the direction of time can have a say.
+    prepared = [prepare([visit.image], visit.mask) for visit in visits]
+    order = sorted(range(len(visits)), key=lambda index: (content_key(prepared[index]), visits[index].name))
+    scans, times = [prepared[index] for index in order], [visits[index].time for index in order]
+
+    network = Network.of(scans, times)
+    space = Space.of(scans, network)
+    velocities, outcomes = match_visits(scans, network, space, stiffness)
+    judged = verdicts([visits[index].name for index in order], scans, network, outcomes)
+    counts = [index in network.members for index in range(len(scans))]
+    matches = [VisitMatch(*parts) for parts in zip(space.poses, velocities, judged, counts, strict=True)]
+
+    template, mask = mean_image(scans, space, velocities, network.members)
+    rate, change = _slopes(matches, slope_weights(times, counts), space.box)
+    return Course(template, mask, [matches[place] for place in np.argsort(order)], rate, change)
+
+
+def _slopes(matches: Sequence[VisitMatch], weights: np.ndarray, box: Grid) -> tuple[Field, Image]:
+    """Against time: of the velocities, and of their log-Jacobians."""
+    nodes = matches[0].velocity.grid
+    rate, change = Field.zero(nodes), np.zeros(nodes.shape, np.float32)
+    for match, weight in zip(matches, weights, strict=True):
+        rate += match.velocity * weight
+        change += match.log_jacobian(nodes) * np.float32(weight)
+    return rate, Image(change, nodes).on(box).stored_like(box.stored())
+
+
+def _of_one(visit: Sighting) -> Course:
+    still = Field.zero(Domain(visit.image.grid.isotropic()).warp_grid.scaled(4))
+    match = VisitMatch(np.eye(4), still, Verdict((), (), 1.0, "same", "lncc"))
+    return Course(visit.image, visit.mask, [match], None, None)
+
+
+def _check_dimensions(visits: Sequence[Sighting]) -> None:
+    names = {visit.image.grid.is_slice: visit.name for visit in visits}
+    if len(names) > 1:
+        raise InputError(f"{names[True]} is a slice and {names[False]} is a volume. Give visits of one kind.")

@@ -33,7 +33,7 @@ class Level:
     `stiffness` multiplies the user's. Each step keeps the share `inertia` of the last. The velocity's flows are
     integrated anew every `steps_per_flow` steps; in between, each step is simply added to them.
     Where the scans agree already, steps would overshoot ever more. There, each that does makes the next `brake` times
-    shorter.
+    shorter. Steps are in the level's voxels, and shrink evenly from `first_step` to `last_step`.
     """
 
     shrink: int
@@ -44,6 +44,8 @@ class Level:
     inertia: float = 0.7
     steps_per_flow: int = 1
     brake: float = 1
+    first_step: float = 0.7
+    last_step: float = 0.2
 
 
 Levels = Sequence[Level]

@@ -70,17 +70,17 @@ def relate(fixed: Scan, moving: Scan, overlay: Overlay) -> Relation:
     if polarity > _CLEARLY_SAME and _tissue_correlation(fixed, moving, overlay) > _SAME:
         return relation
     # Folds that are out of step look like each other's negative, until they are brought into step.
-    if _have_one_histogram(fixed, moving) and _polarity(_trial(fixed, moving, affine, relation, "lncc")) > _IN_STEP:
+    if _have_one_histogram(fixed, moving) and _polarity(trial(fixed, moving, affine, relation, "lncc")) > _IN_STEP:
         return relation
     if polarity < _CLEARLY_OTHER:
         return replace(relation, contrast="other")
     # Edges that meet by chance blur the answer, so bring the right ones together without regard to their sign.
-    overlay = _trial(fixed, moving, affine, relation, "unsigned")
+    overlay = trial(fixed, moving, affine, relation, "unsigned")
     correlation = min(_tissue_correlation(fixed, moving, overlay), _polarity(overlay))
     return replace(relation, contrast="same" if correlation > _SAME else "other" if correlation < _OTHER else "similar")
 
 
-def _trial(fixed: Scan, moving: Scan, affine: np.ndarray, relation: Relation, metric: str) -> Overlay:
+def trial(fixed: Scan, moving: Scan, affine: np.ndarray, relation: Relation, metric: str) -> Overlay:
     """After a quick and stiff deformation."""
     box = pair_domain(fixed, moving, affine).box
     shrink = max(round(box.size ** (1 / np.count_nonzero(box.extended)) / _TRIAL_SIDE), 1)

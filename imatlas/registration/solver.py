@@ -16,7 +16,6 @@ from ..geometry import Field, Grid
 from ..kernels.descent import add_tension, descend
 from .levels import Level, Levels, Material, suited
 
-_STEP, _LAST_STEP = 0.7, 0.2  # voxels
 _WEAK_FORCE = 0.02  # below this, steps shrink with the force instead of being normalised
 _MEMORY = 0.9
 _FLOW_STEP = 3.0  # nodes that exp's first step may move
@@ -96,7 +95,7 @@ def _descend(
     halves, momentum = np.empty((2, *steps.shape), np.float32), np.zeros_like(steps)
     power, energy = np.zeros(nodes.shape, np.float32), 0.0
     to_fixed, to_moving = (Field(half, nodes) for half in halves)
-    for iteration, step in enumerate(np.linspace(_STEP, _LAST_STEP, level.iterations)):
+    for iteration, step in enumerate(np.linspace(level.first_step, level.last_step, level.iterations)):
         if iteration % level.steps_per_flow == 0:
             _flow_half_way(steps, halves, scratch=gradient.data.reshape(steps.shape))
         energies, forces = zip(*(term(to_fixed, to_moving) for term in terms), strict=True)

@@ -191,6 +191,11 @@ def _poor_deformation(linear: Agreement, final: Agreement, overlay: Overlay, rel
             f"Deforming lowered the agreement from {linear.overall:.2f} to {final.overall:.2f}, so the metric may not "
             "suit these scans: use --metric auto, a higher --stiffness, or --linear-only."
         )
+    return local_mismatch(linear, final, overlay, relation)
+
+
+def local_mismatch(linear: Agreement, final: Agreement, overlay: Overlay, relation: Relation) -> str | None:
+    """A doubt about one place. `overlay` is the final one."""
     hollow = hollows(overlay) * (final.local < _POOR_IN_HOLLOW * final.overall)
     if hollow.max() > (_HOLLOW if relation.contrast == "same" else _HOLLOW_IF_UNLIKE):
         return (
