@@ -112,7 +112,7 @@ def test_the_other_commands_take_it_as_an_atlas(copy, tmp_path):
 
 def test_one_person_is_enough_and_reversed_time_negates_the_change(rows, tmp_path):
     forward = run(tmp_path / "forward", of(rows, "p1")).folder
-    backward = run(tmp_path / "backward", [row | {"time": -row["time"]} for row in of(rows, "p1")]).folder
+    backward = run(tmp_path / "backward", [row | {"time": -row["time"], "session": f"w{9 - int(row['session'][1])}"} for row in of(rows, "p1")]).folder
     ours, theirs = (voxels(folder / "subjects" / "p1" / "change.nii.gz") for folder in (forward, backward))
     assert rms(ours + theirs) < 0.01 * rms(ours)
     assert ventricle_rates(backward)["p1"] == pytest.approx(-ventricle_rates(forward)["p1"], rel=0.01)
