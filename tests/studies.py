@@ -28,6 +28,12 @@ def visit(person, number, log_area, labels=False):
     return nifti(values + noise, affine)
 
 
+def stranger():
+    affine = centred(SHAPE, SPACING)
+    points = world(SHAPE, affine)
+    return nifti(anatomy(points + 2 * np.sin(0.7 * points[..., [1, 0, 2]])), affine)
+
+
 def rows_of(folder, person, times, rate, labelled=()):
     rows = []
     for number, time in enumerate(times):

@@ -1,11 +1,12 @@
 import csv
 import json
+import re
 import shutil
 
 import numpy as np
 import pytest
-from phantoms import content, rms, voxels
-from studies import VENTRICLE, rows_of, table_of, visit
+from phantoms import content, rms, save, voxels
+from studies import VENTRICLE, rows_of, stranger, table_of, visit
 
 import imatlas
 from imatlas.atlas.people import carrying, following
@@ -112,7 +113,8 @@ def test_the_other_commands_take_it_as_an_atlas(copy, tmp_path):
 
 def test_one_person_is_enough_and_reversed_time_negates_the_change(rows, tmp_path):
     forward = run(tmp_path / "forward", of(rows, "p1")).folder
-    backward = run(tmp_path / "backward", [row | {"time": -row["time"], "session": f"w{9 - int(row['session'][1])}"} for row in of(rows, "p1")]).folder
+    with pytest.warns(imatlas.InputWarning, match="is before"):
+        backward = run(tmp_path / "backward", [row | {"time": -row["time"]} for row in of(rows, "p1")]).folder
     ours, theirs = (voxels(folder / "subjects" / "p1" / "change.nii.gz") for folder in (forward, backward))
     assert rms(ours + theirs) < 0.01 * rms(ours)
     assert ventricle_rates(backward)["p1"] == pytest.approx(-ventricle_rates(forward)["p1"], rel=0.01)
@@ -184,3 +186,19 @@ def test_a_damaged_scan_is_named_by_person_and_visit(rows, tmp_path):
 def test_an_ordinary_atlas_is_not_overwritten(atlas, rows, tmp_path):
     with pytest.raises(imatlas.InputError, match="not of repeated scans"):
         imatlas.longitudinal(table_of(tmp_path / "visits.csv", rows), atlas)
+
+
+def test_someone_else_s_visit_is_named_and_left_out_and_can_be_removed(study, rows, tmp_path):
+    folder, own = tmp_path / "atlas", of(rows, "p1")
+    other = save(tmp_path / "other.nii.gz", stranger())
+    mixed = [*own, own[0] | {"session": "v9", "time": 4, "image": other, "labels": ""}]
+    with pytest.warns(imatlas.ResultWarning) as said, pytest.raises(imatlas.DoubtfulResultError):
+        run(folder, mixed, strict=True)
+    assert re.search("Subject p1: .*Visit v9 .*someone else", str(said[0].message))
+    assert [(row["verdict"], row["counts"]) for row in read(folder / "visits.tsv")][2:] == [
+        ("good", "true"),
+        ("doubtful", "false"),
+    ]
+    assert ventricle_rates(folder)["p1"] == pytest.approx(ventricle_rates(study.folder)["p1"], rel=0.02)
+    assert run(folder, own, strict=True).summary["doubtful"] == []
+    assert not (folder / "subjects" / "p1" / "visits" / "v9").exists()

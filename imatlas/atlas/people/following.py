@@ -64,7 +64,7 @@ def _follow(job: StudyJob, person: Person, out: FollowedFile, entry: PersonEntry
 
 def _sighting(visit: Visit) -> Sighting:
     images = read_subject([visit.image], visit.mask)
-    return Sighting(visit.name, visit.time, images.channels[0], images.mask)
+    return Sighting(f"Visit {visit.name}", visit.time, images.channels[0], images.mask)
 
 
 def _write_labels(person: Person, stored: StoredPerson) -> bool:
