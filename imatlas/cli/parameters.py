@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal, get_args, get_origin
 
 from typer import Argument, Option
 
-from ..commands.declaring import Command, Help
+from ..commands.declaring import Command, flags_of, help_of, is_positional
 from ..options import ShapeInput
 from .running import run
 
@@ -23,7 +23,7 @@ def callback(workflow: str, declaration: type[Command]) -> Callable[..., None]:
 
     def call(*, json: bool, **arguments: Any) -> None:
         for field in in_order:
-            if (parse := _help_of(field).parse) and arguments[field.name] is not None:
+            if (parse := help_of(field).parse) and arguments[field.name] is not None:
                 arguments[field.name] = parse(arguments[field.name])
         run(workflow, arguments, as_json=json)
 
@@ -35,19 +35,14 @@ def callback(workflow: str, declaration: type[Command]) -> Callable[..., None]:
 
 
 def _parameter(field: Field[Any]) -> inspect.Parameter:
-    shown = _help_of(field)
-    if field.kw_only or shown.flag:
-        flags = (shown.flag or f"--{field.name.replace('_', '-')}").split()
-        marker = Option(*flags, help=shown.text, metavar=shown.metavar)
-    else:
+    shown = help_of(field)
+    if is_positional(field):
         marker = Argument(help=shown.text)
+    else:
+        marker = Option(*flags_of(field), help=shown.text, metavar=shown.metavar)
     typed = shown.typed or _as_typed(get_args(field.type)[0])
     default = inspect.Parameter.empty if shown.required or field.default is MISSING else field.default
     return inspect.Parameter(field.name, _KEYWORD, default=default, annotation=Annotated[typed, marker])
-
-
-def _help_of(field: Field[Any]) -> Help:
-    return next(note for note in get_args(field.type) if isinstance(note, Help))
 
 
 def _as_typed(kind: Any) -> Any:

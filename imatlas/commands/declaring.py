@@ -1,8 +1,8 @@
 """What a declaration is made of, and the options that many commands have."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from typing import Annotated, Any, NamedTuple, TypeVar, dataclass_transform
+from dataclasses import Field, dataclass
+from typing import Annotated, Any, NamedTuple, TypeVar, dataclass_transform, get_args
 
 from ..options import Linear, PathLike, check_count
 
@@ -22,6 +22,19 @@ class Help(NamedTuple):
     typed: Any = None
     parse: Callable[[Any], Any] | None = None
     required: bool = False
+
+
+def help_of(field: Field[Any]) -> Help:
+    return next(note for note in get_args(field.type) if isinstance(note, Help))
+
+
+def is_positional(field: Field[Any]) -> bool:
+    """On the command line."""
+    return not (field.kw_only or help_of(field).flag)
+
+
+def flags_of(field: Field[Any]) -> list[str]:
+    return (help_of(field).flag or f"--{field.name.replace('_', '-')}").split()
 
 
 @dataclass_transform()

@@ -11,7 +11,7 @@ from ..diffeo.transform import Chain
 from ..diffeo.unfold import sampled
 from ..errors import InputError
 from ..geometry import Field, Grid, Image
-from ..io.files import REPORT, replacing_folder, write_text
+from ..io.files import REPORT, replacing_folder
 from ..options import Side
 from ..registration.pair import pulled
 from ..registration.quality import Quality
@@ -203,7 +203,9 @@ class InMemory(Source):
         with replacing_folder(folder, RECORD) as staging:
             self.finding.write(staging, folder)
             if self.report:
-                write_text(staging / REPORT, self.report)
+                from ..report.page import save_page
+
+                save_page(staging / REPORT, self.report)
 
 
 @dataclass(frozen=True, eq=False)

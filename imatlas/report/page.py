@@ -3,6 +3,8 @@
 import base64
 import html
 import io
+import math
+import numbers
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from importlib.resources import files
@@ -11,11 +13,29 @@ from typing import Any, NamedTuple
 
 from PIL import Image as Picture
 
-from ..io.files import write_text
+from ..io.files import atomically, write_text
 
 BLUE, ORANGE, GREY = "#2563a8", "#d9701a", "#8a93a3"
+FIGURES = "report-figures"
 _END = "<!-- end of sections -->"
-_SUBJECTS = "<!-- section subjects -->"
+_SECTION = "<!-- section "
+_ATTACHMENT = re.compile(r'<a download="([\w.-]+)" href="data:;base64,([^"]*)">[^<]*</a>')
+_SAVED = re.compile(rf'<code class="file">{FIGURES}/(\w[\w.-]*)</code>')
+_ROWS_IN_VIEW = 14
+
+
+class Link(NamedTuple):
+    """A table cell that leads to the element with the id `target`."""
+
+    label: str
+    target: str
+
+
+class Marked(NamedTuple):
+    """A table cell with a class of the style sheet, such as "doubtful"."""
+
+    label: object
+    css: str
 
 
 class Bar(NamedTuple):
@@ -28,24 +48,39 @@ class Bar(NamedTuple):
 def text(value: object) -> str:
     if isinstance(value, Bar):
         return f'<span class="bar" style="width: {16 * value.share:.2f}rem"></span> {text(value.label)}'
+    if isinstance(value, Link):
+        return f'<a href="#{text(value.target)}">{text(value.label)}</a>'
+    if isinstance(value, Marked):
+        return f'<span class="{value.css}">{text(value.label)}</span>'
     if isinstance(value, float):
-        return f"{value:,.0f}" if 1000 <= abs(value) < 1e7 else f"{value:.3g}"
+        return "n/a" if math.isnan(value) else f"{value:,.0f}" if 1000 <= abs(value) < 1e7 else f"{value:.3g}"
     if isinstance(value, bool):
         return "yes" if value else "no"
     return html.escape(str(value))
 
 
-def embedded(picture: Picture.Image, alt: str, css: str = "") -> str:
+def embedded(picture: Picture.Image, alt: str, *, width: int | None = None, quality: int = 88) -> str:
+    """Only in the page. `width` is that at which it is shown."""
     buffer = io.BytesIO()
-    picture.save(buffer, "JPEG", quality=88, subsampling=0)
-    return _img(buffer, "jpeg", alt, css)
+    picture.save(buffer, "JPEG", quality=quality, subsampling=0 if quality > 75 else 2, optimize=quality <= 75)
+    return image(buffer.getvalue(), "jpeg", alt, width)
+
+
+def image(content: bytes, kind: str, alt: str, width: int | None = None) -> str:
+    size = f' width="{width}"' if width else ""
+    return f'<img alt="{text(alt)}"{size} src="data:image/{kind};base64,{base64.b64encode(content).decode()}">'
+
+
+def attachment(name: str, content: bytes) -> str:
+    """A file that goes into the folder `FIGURES` when the page is written. `name` is ours, never a user's."""
+    return f'<a download="{name}" href="data:;base64,{base64.b64encode(content).decode()}">{name}</a>'
 
 
 def plotted(figure: Any, alt: str) -> str:
     """A matplotlib figure."""
     buffer = io.BytesIO()
     figure.savefig(buffer, format="png", dpi=110, metadata={"Software": None})
-    return _img(buffer, "png", alt, "plot")
+    return image(buffer.getvalue(), "png", alt)
 
 
 def svg(width: float, height: float, content: str, alt: str) -> str:
@@ -53,11 +88,12 @@ def svg(width: float, height: float, content: str, alt: str) -> str:
     document = (
         f'<svg xmlns="http://www.w3.org/2000/svg" width="{width:.0f}" height="{height:.0f}" {style}>{content}</svg>'
     )
-    return _img(io.BytesIO(document.encode()), "svg+xml", alt, "plot")
+    return image(document.encode(), "svg+xml", alt)
 
 
-def captioned(content: str, caption: str) -> str:
-    return f"<figure>{content}<figcaption>{text(caption)}</figcaption></figure>"
+def captioned(content: str, caption: str, file: str = "") -> str:
+    """`file` is an `attachment`."""
+    return f"<figure>{content}<figcaption>{text(caption)}{file and f' {file}'}</figcaption></figure>"
 
 
 def slider(frames: Sequence[str], caption: str) -> str:
@@ -83,9 +119,22 @@ def facts(values: Mapping[str, object]) -> str:
 
 
 def table(rows: Sequence[Mapping[str, object]]) -> str:
-    head = "".join(f"<th>{text(name)}</th>" for name in rows[0])
-    body = "".join(f"<tr>{''.join(f'<td>{text(cell)}</td>' for cell in cells.values())}</tr>" for cells in rows)
-    return f'<div class="scroll"><table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table></div>'
+    """A click on a heading sorts it. A long one scrolls, says so, and is printed whole."""
+    head = "".join(f'<th scope="col"><button>{text(name)}</button></th>' for name in rows[0])
+    body = "".join(f"<tr>{''.join(map(_cell, cells.values()))}</tr>" for cells in rows)
+    whole = f"<table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>"
+    if len(rows) <= _ROWS_IN_VIEW:
+        return f'<div class="scroll">{whole}</div>'
+    more = f'<p class="more">{len(rows):,} rows: scroll for the rest, or <button>show all</button></p>'
+    return f'<div class="scroll long" tabindex="0">{whole}</div>{more}'
+
+
+def _cell(value: object) -> str:
+    """A number is sorted by its value, not by its rounded text."""
+    number = value.share if isinstance(value, Bar) else value.label if isinstance(value, Marked) else value
+    if isinstance(number, numbers.Real) and not isinstance(number, bool) and math.isfinite(number):
+        return f'<td data-value="{float(number):.7g}">{text(value)}</td>'
+    return f"<td>{text(value)}</td>"
 
 
 def section(name: str, heading: str, *parts: str) -> str:
@@ -101,21 +150,41 @@ def whole_page(title: str, sections: Iterable[str]) -> str:
 
 
 def write_page(path: Path, title: str, sections: Iterable[str]) -> None:
-    write_text(path, whole_page(title, sections))
+    save_page(path, whole_page(title, sections))
 
 
-def put_section(path: Path, name: str, content: str, *, first: bool = False) -> None:
-    """Add a section to a page, `first` or just ahead of its long list of subjects, or replace the one of that name."""
-    if not path.exists():
-        write_page(path, "Atlas", [])
-    page = path.read_text(encoding="utf-8")
-    page = re.sub(f"<!-- section {name} -->.*?<!-- end {name} -->\n", "", page, flags=re.DOTALL)
-    anchor = next(mark for mark in ("<!-- section " if first else _SUBJECTS, _END) if mark in page)
-    write_text(path, page.replace(anchor, content + anchor, 1))
+def save_page(path: Path, page: str) -> None:
+    """Its attachments become files. Those that only the page's earlier version named are removed."""
+    folder = path.parent / FIGURES
+    earlier = _SAVED.findall(path.read_text(encoding="utf-8", errors="replace")) if path.is_file() else []
+
+    def detached(found: re.Match[str]) -> str:
+        with atomically(folder / found[1]) as temporary:
+            temporary.write_bytes(base64.b64decode(found[2]))
+        return f'<code class="file">{FIGURES}/{found[1]}</code>'
+
+    page = _ATTACHMENT.sub(detached, page)
+    write_text(path, page)
+    for name in set(earlier) - set(_SAVED.findall(page)):
+        (folder / name).unlink(missing_ok=True)
 
 
-def _img(buffer: io.BytesIO, kind: str, alt: str, css: str) -> str:
-    return (
-        f'<img class="{css}" alt="{text(alt)}" '
-        f'src="data:image/{kind};base64,{base64.b64encode(buffer.getvalue()).decode()}">'
-    )
+def put_sections(path: Path, sections: Mapping[str, str], *, first: bool = False) -> None:
+    """Add sections to a page, by name, in place of any of that name.
+
+    They go `first`, or ahead of the long list of subjects. Those whose names start with "methods" go last.
+    """
+    page = _in_todays_shell(path.read_text(encoding="utf-8") if path.exists() else "")
+    for name, content in sections.items():
+        page = re.sub(f"{_SECTION}{name} -->.*?<!-- end {name} -->\n", "", page, flags=re.DOTALL)
+        ahead_of = [_SECTION] if first else [f"{_SECTION}subjects -->", f"{_SECTION}methods"]
+        anchor = next(mark for mark in [*ahead_of * (not name.startswith("methods")), _END] if mark in page)
+        page = page.replace(anchor, content + anchor, 1)
+    save_page(path, page)
+
+
+def _in_todays_shell(page: str) -> str:
+    """An earlier release's page lacks the styles and scripts that a new section needs."""
+    title = re.search("<h1>(.*?)</h1>", page, flags=re.DOTALL)
+    sections = re.search(f"{_SECTION}.*(?={_END})", page, flags=re.DOTALL)
+    return whole_page(html.unescape(title[1]) if title else "Atlas", [sections[0]] if sections else [])

@@ -1,5 +1,6 @@
 """Pictures of planes through an image: the subject's left on the left, front or top upwards."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -10,17 +11,25 @@ from PIL import ImageDraw
 from ..geometry import Grid, Image
 from ..kernels.filters import smooth
 from ..registration.reading import bounding_box
+from .annotations import Colour, signed
+from .montage import Panel
 
 _NAMES = "sagittal", "coronal", "axial"
+_MOST_PIXELS_A_VOXEL, _LEAST_PIXELS = 6, 120
 _EDGE_COLOUR = np.array([255, 150, 30])
 
 
 @dataclass(frozen=True)
 class Plane:
-    """`points` is the world position of each pixel, shape (rows, columns, 3)."""
+    """`points` is the world position of each pixel, shape (rows, columns, 3). `place` says where the plane lies."""
 
     name: str
     points: np.ndarray
+    place: str = ""
+
+    def panel(self, rgb: np.ndarray, title: str = "", outlines: Sequence[tuple[np.ndarray, Colour]] = ()) -> Panel:
+        right, up = self.points[0, 1] - self.points[0, 0], self.points[0, 0] - self.points[1, 0]
+        return Panel(rgb, float(np.linalg.norm(right)), (right, up), self.place, title, outlines)
 
     def of(self, image: Image, points: np.ndarray | None = None) -> np.ndarray:
         voxels = image.grid.to_voxels(self.points if points is None else points)
@@ -34,13 +43,31 @@ class Plane:
 
 def planes_through(image: Image, pixels: int, centre: np.ndarray | None = None) -> list[Plane]:
     """Three planes framing the anatomy, at one scale, or a slice's only one. The longest side gets `pixels`."""
-    image = image.standard()
-    low, high = display_range(image.values)
-    box = bounding_box(image.values > low + 0.08 * (high - low), margin=3)
-    grid = image.grid.window([part.start for part in box], [part.stop - part.start for part in box])
+    grid = _framed(image)
     # A little off the midline, where there is more than the fissure to see.
     middle = (np.array(grid.shape) - 1) * [0.44, 0.5, 0.55] if centre is None else grid.to_voxels(centre)
     return [_plane(grid, axis, middle[axis], grid.extent / pixels) for axis in ([0] if grid.is_slice else range(3))]
+
+
+def parallel_planes(image: Image, pixels: int, count: int, axis: int = 2) -> list[Plane]:
+    """Evenly through the anatomy, by default axial; or a slice's only one."""
+    grid = _framed(image)
+    if grid.is_slice:
+        return [_plane(grid, 0, 0, grid.extent / pixels)]
+    positions = np.linspace(0, grid.shape[axis] - 1, count + 2)[1:-1]
+    return [_plane(grid, axis, position, grid.extent / pixels) for position in positions]
+
+
+def suited(pixels: int, grid: Grid) -> int:
+    """No more of them than so few voxels are worth, for a `montage` or for its planes."""
+    return int(min(pixels, max(_MOST_PIXELS_A_VOXEL * grid.extent / grid.voxel_size, _LEAST_PIXELS)))
+
+
+def _framed(image: Image) -> Grid:
+    image = image.standard()
+    low, high = display_range(image.values)
+    box = bounding_box(image.values > low + 0.08 * (high - low), margin=3)
+    return image.grid.window([part.start for part in box], [part.stop - part.start for part in box])
 
 
 def display_range(values: np.ndarray) -> tuple[float, float]:
@@ -97,4 +124,8 @@ def _plane(grid: Grid, axis: int, position: float, pixel: float) -> Plane:
     )
     voxels = np.full((len(rows), len(columns), 3), float(round(position)))
     voxels[..., across], voxels[..., up] = np.meshgrid(columns, rows[::-1])
-    return Plane(_NAMES[int(np.abs(grid.directions[:, axis]).argmax())], grid.to_world(voxels))
+    world, points = int(np.abs(grid.directions[:, axis]).argmax()), grid.to_world(voxels)
+    # Of an oblique plane, its middle. A true 2D file does not say where it lies.
+    decimals = max(-math.floor(math.log10(grid.voxel_size) + 0.01), 0)
+    where = round((points[0, 0, world] + points[-1, -1, world]) / 2, decimals) + 0
+    return Plane(_NAMES[world], points, signed(f"{'xyz'[world]} = {where:.{decimals}f} mm") * (grid.ndim == 3))

@@ -4,6 +4,8 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
+_LONGEST_NAME = 28
+
 
 def new_figure(columns: int = 1, width: float = 4.6, height: float = 3.0) -> tuple[Figure, list[Any]]:
     figure = Figure(figsize=(width * columns, height), layout="constrained")
@@ -11,3 +13,11 @@ def new_figure(columns: int = 1, width: float = 4.6, height: float = 3.0) -> tup
     for axis in axes:
         axis.spines[["top", "right"]].set_visible(False)
     return figure, axes
+
+
+def literal(name: object, longest: int = _LONGEST_NAME) -> str:
+    """A user's text for a plot: not mathematics, not hidden from a legend by a first `_`, and not too long to fit."""
+    words = " ".join(str(name).split())
+    if len(words) > longest:
+        words = f"{words[: longest // 2]}…{words[-(longest // 2) :]}"
+    return (" " if words.startswith("_") else "") + words.replace("$", r"\$")

@@ -26,9 +26,8 @@ _OPAQUE_FROM = 0.6  # of the scale's end
 
 
 def add_visits_to_report(study: StoredStudy, atlas: ImageAtlas) -> None:
-    path = study.folder / REPORT
-    page.put_section(path, "regions", regions_section(study, atlas) if atlas.has_labels else "")
-    page.put_section(path, "visits", _visits_section(study, atlas))
+    regions = regions_section(study, atlas) if atlas.has_labels else ""
+    page.put_sections(study.folder / REPORT, {"regions": regions, "visits": _visits_section(study, atlas)})
 
 
 def _visits_section(study: StoredStudy, atlas: ImageAtlas) -> str:

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from typing import ParamSpec, TypeVar, get_args
 
 from ..commands.declaring import Command
+from ..commands.invocation import running
 from ..kernels.threads import using_threads
 from ..progress import silenced
 
@@ -27,7 +28,7 @@ def workflow(
                 if isinstance(value, Iterator):
                     setattr(command, name, list(value))  # it is read more than once
             command.check()
-            with using_threads(command.threads), silenced(command.quiet):
+            with using_threads(command.threads), silenced(command.quiet), running(command):
                 return work(command)
 
         declared = inspect.signature(declaration).parameters.values()

@@ -27,5 +27,5 @@ def demo(command: Demo) -> Atlas:
     atlas = build(table, folder / "atlas")
     pga(atlas, table=table, by="age")
     notice = page.section("simulated", "Simulated data", page.paragraph(_NOTICE, "note"))
-    page.put_section(atlas.folder / REPORT, "simulated", notice, first=True)
+    page.put_sections(atlas.folder / REPORT, {"simulated": notice}, first=True)
     return atlas

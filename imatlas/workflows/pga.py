@@ -46,7 +46,7 @@ def pga(command: Pga) -> Result:
         (model.folder / _DESIGN).unlink(missing_ok=True)
         if colouring:
             write_record(model.folder / _DESIGN, {"design": encoded(colouring.account)})
-        page.put_section(atlas.folder / REPORT, "modes", modes_section(model, colouring, surface))
+        page.put_sections(atlas.folder / REPORT, {"modes": modes_section(model, colouring, surface)})
     return Result(model.folder, {**encoded(model.stored.summary), "doubtful": doubtful})
 
 
