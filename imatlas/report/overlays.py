@@ -28,7 +28,7 @@ def overlay(
 
 
 def colour_bar(scale: ScalarMappable, label: str) -> str:
-    figure, (axis,) = new_figure(width=0.9, height=1.9)
+    figure, (axis,) = new_figure(width=1.3, height=1.9)
     figure.colorbar(scale, cax=axis, label=label)
     return page.plotted(figure, label)
 

@@ -129,7 +129,7 @@ def test_apply_keeps_a_table_s_other_columns_and_a_mesh_s_arrays(atlas, tmp_path
     assert np.array(rows[1][1:4], float) == pytest.approx(
         to_moving(atlas / "subjects" / "s1", np.array([[4.0, 5, 6]]))[0], abs=1e-4
     )
-    mesh = pyvista.Sphere(8)
+    mesh = pyvista.Sphere(radius=8)
     mesh["thickness"] = mesh.points[:, 0]
     mesh.save(tmp_path / "in.vtk")
     imatlas.apply(atlas / "subjects" / "s1", tmp_path / "in.vtk", tmp_path / "out.vtp", to="fixed")

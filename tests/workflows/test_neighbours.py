@@ -59,6 +59,7 @@ def test_ants_reads_our_files_and_we_read_its(pair):
         imatlas.apply(pair / "syn1", pair / "fixed.nii.gz", to="moving")
 
 
+@pytest.mark.filterwarnings("ignore:Reference space not set")  # it says so of any composite
 def test_nitransforms_reads_the_composites_and_the_full_warps(pair):
     for name, carry, grid in zip(NAMES, (to_moving, to_fixed), ("fixed", "moving"), strict=True):
         image = nib.load(pair / f"{grid}.nii.gz")

@@ -148,9 +148,7 @@ def test_every_kind_of_atlas_gives_the_true_size(slices, tmp_path, options):
 
 
 def test_an_atlas_that_measured_no_size_says_so(slices, tmp_path):
-    atlas = imatlas.build(
-        slices / "images", tmp_path / "atlas", labels=slices / "labels", linear="none", linear_only=True
-    )
+    atlas = imatlas.build(slices / "images", tmp_path / "atlas", linear="none", linear_only=True)
     with pytest.warns(ResultWarning, match="measured no sizes"):
         result = imatlas.regress(atlas, tmp_path / "out", **ages_table(tmp_path, AGES), at=0, bandwidth=1)
     assert "measured no sizes" in (result.folder / "report.html").read_text(encoding="utf-8")
