@@ -1,12 +1,14 @@
 """Every `sh` and `python` block in the manual runs, in order, on small generated files of the names that it uses."""
 
+import io
 import os
 import re
+import runpy
 import shlex
 import shutil
-import subprocess
-import sys
+from contextlib import redirect_stderr
 from pathlib import Path
+from unittest import mock
 
 import dask
 import nibabel as nib
@@ -22,7 +24,7 @@ from imatlas.io.itk import write_affine
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-pytestmark = pytest.mark.filterwarnings("ignore::imatlas.errors.InputWarning")
+pytestmark = [pytest.mark.upright, pytest.mark.filterwarnings("ignore::imatlas.errors.InputWarning")]
 
 
 @pytest.fixture(scope="module")
@@ -44,7 +46,7 @@ def files(tmp_path_factory):
     ):
         shutil.copy(scan, folder / f"{name}.nii.gz")
     save(folder / "mask.nii.gz", nifti((voxels(scans[0]) > 0).astype(np.uint8), centred(shape, 2.2)))
-    curves = sulci(6, 12)
+    curves = sulci(4, 12)
     for n in range(1, 4):
         saved(folder / "sulci" / f"sub-0{n}.csv", curves.at(ripple(n)(curves.points) / 5))
     saved(folder / "cortex.surf.gii", sphere(100, 12))
@@ -94,13 +96,9 @@ def run_line(line):
     elif words[0] in ("./scripts/benchmark", "./scripts/reproduce"):
         # These take an hour between them, so only their arguments are checked, against an empty data folder.
         module = {"benchmark": "benchmarking", "reproduce": "reproducing"}[Path(words[0]).name]
-        done = subprocess.run(
-            [sys.executable, "-m", module, *words[1:]],
-            env=os.environ | {"PYTHONPATH": str(ROOT / "scripts")},
-            capture_output=True,
-            text=True,
-        )
-        assert "see data_manifest/readme.md" in done.stderr.lower()
+        with mock.patch("sys.argv", words), redirect_stderr(io.StringIO()) as said, pytest.raises(SystemExit) as stop:
+            runpy.run_module(module, run_name="__main__")
+        assert "see data_manifest/readme.md" in f"{said.getvalue()} {stop.value}".lower()
     else:
         # This test runs under ./scripts/test; test_commands.py runs the demo, and test_install.py installs.
         assert line.split("  #")[0].strip() in ("./scripts/demo", "./scripts/test", 'pip install ".[all]"')

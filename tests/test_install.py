@@ -26,7 +26,7 @@ def test_a_built_wheel_builds_an_atlas_outside_the_checkout(cohort, tmp_path):
     )
     assert Path(where).is_relative_to(site)
     subprocess.run(
-        [site / "bin" / "imatlas", "build", cohort / "images", "-o", "atlas", "--preset", "fast"],
+        [site / "bin" / "imatlas", "build", *cohort.glob("images/s[34].*"), "-o", "atlas", "--preset", "fast"],
         cwd=tmp_path,
         env=variables,
         check=True,

@@ -16,6 +16,8 @@ import imatlas
 from imatlas.atlas.images import steps
 from imatlas.jobs.lock import locked
 
+pytestmark = pytest.mark.upright
+
 
 def command(cohort, folder, *more):
     return [
@@ -112,21 +114,29 @@ def test_a_full_disk_stops_it_cleanly_and_it_resumes(atlas, cohort, tmp_path):
     assert_same(tmp_path / "atlas", atlas)
 
 
-@pytest.fixture
-def failed(cohort, tmp_path, monkeypatch):
+@pytest.fixture(scope="module")
+def stopped(cohort, tmp_path_factory):
     """An atlas that stopped in round 4, because subject s2 failed."""
-    match = steps.match
+    match, folder = steps.match, tmp_path_factory.mktemp("stopped") / "atlas"
 
     def failing(job, subject, out, number, levels):
         if (subject.id, number) == ("s2", 4):
             raise FloatingPointError("planted")
         match(job, subject, out, number, levels)
 
-    with monkeypatch.context() as patch, pytest.raises(imatlas.SubjectError, match="s2: FloatingPointError: planted"):
+    with (
+        pytest.MonkeyPatch.context() as patch,
+        pytest.raises(imatlas.SubjectError, match="s2: FloatingPointError: planted"),
+    ):
         patch.setattr(steps, "match", failing)
-        rebuilt(cohort, tmp_path / "atlas")
-    assert len(list(tmp_path.glob("atlas/work/4/match/*"))) == 4
-    return tmp_path / "atlas"
+        rebuilt(cohort, folder)
+    assert len(list(folder.glob("work/4/match/*"))) == 4
+    return folder
+
+
+@pytest.fixture
+def failed(stopped, tmp_path):
+    return shutil.copytree(stopped, tmp_path / "atlas")
 
 
 def test_a_failed_subject_is_named_and_changed_inputs_are_refused_until_it_is_mended(failed, atlas, cohort, tmp_path):

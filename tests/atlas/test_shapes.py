@@ -16,8 +16,9 @@ from imatlas.options import FIRST_ENERGY, CurveTuning
 
 @pytest.fixture(scope="module")
 def files(tmp_path_factory):
+    """In a plane, because it is the steps that are tested."""
     folder, curves = tmp_path_factory.mktemp("sulci"), sulci(4, 10)
-    return [saved(folder / f"s{n}.csv", curves.at(ripple(n)(curves.points))) for n in range(3)]
+    return [saved(folder / f"s{n}.csv", curves.at(ripple(n)(curves.points) * [1, 1, 0])) for n in range(3)]
 
 
 @pytest.fixture(scope="module")

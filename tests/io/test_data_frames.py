@@ -12,6 +12,8 @@ from surface_cohorts import surface_cohort
 import imatlas
 from imatlas.io.tables import read_table
 
+pytestmark = pytest.mark.upright
+
 
 def test_cells_become_the_text_that_a_file_would_hold():
     columns = {

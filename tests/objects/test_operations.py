@@ -10,6 +10,7 @@ from scipy.linalg import expm, logm
 
 import imatlas
 
+pytestmark = pytest.mark.upright
 POINTS = tissue_points(radius=0.6)
 SHAPE = (40, 44, 38)
 TURN = np.array([[0, -0.2, 0], [0.2, 0, 0], [0, 0, 0.05]])

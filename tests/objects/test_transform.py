@@ -10,6 +10,7 @@ from phantoms import brain, centred, content, flat, mean_distance, save, stored_
 
 import imatlas
 
+pytestmark = pytest.mark.upright
 POINTS = tissue_points()
 SLICE = (44, 50)
 

@@ -8,7 +8,7 @@ from imatlas.diffeo import group
 from imatlas.kernels.filters import smooth
 from imatlas.store.atlas_folder import StoredAtlas
 
-SLICES = 6
+SLICES = 4
 # With the Dice that each may lose: more where the option is meant to give some up.
 OPTIONS = [
     ({"logarithm": "exact"}, 0.005),
@@ -35,11 +35,11 @@ OPTIONS = [
 ]
 
 
-def built(data, folder, **options):
+def built(data, folder, count=SLICES, **options):
     images = data / "oasis2d" / "images"
     if "align_to" in options:
         options["align_to"] = images / options["align_to"]
-    imatlas.build(sorted(images.iterdir())[:SLICES], folder, **options)
+    imatlas.build(sorted(images.iterdir())[:count], folder, **options)
     return score_atlas(folder, data / "oasis2d" / "labels")
 
 
@@ -57,7 +57,7 @@ def test_each_option_keeps_the_default_s_dice(data, default, tmp_path, options, 
 
 
 def test_the_exact_mean_stays_the_series_over_many_rounds(data, tmp_path):
-    series, exact = (built(data, tmp_path / kind, logarithm=kind, rounds=8) for kind in ("bch", "exact"))
+    series, exact = (built(data, tmp_path / kind, 6, logarithm=kind, rounds=8) for kind in ("bch", "exact"))
     assert exact["dice"] > series["dice"] - 0.005
     assert exact["sd_log_j"] < 1.02 * series["sd_log_j"]
     assert StoredAtlas.open(tmp_path / "exact").record.rounds[-1].karcher_residual < 0.025

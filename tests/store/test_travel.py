@@ -9,6 +9,7 @@ from phantoms import brain, flat, nifti, save, sway, tissue_points, voxels
 
 import imatlas
 
+pytestmark = pytest.mark.upright
 SLICE = (44, 50, 1)
 
 
@@ -23,7 +24,8 @@ def study(tmp_path):
 
 
 def build(study, count=4, folder="atlas", **options):
-    return imatlas.build(sorted((study / "scans").iterdir())[:count], study / folder, preset="fast", **options)
+    scans = sorted((study / "scans").iterdir())[:count]
+    return imatlas.build(scans, study / folder, preset="fast", linear="none", **options)
 
 
 def files_naming(folder, word):

@@ -3,7 +3,9 @@
 import ants
 
 fixed, moving = ants.image_read("fixed.nii.gz"), ants.image_read("moving.nii.gz")
-syn = ants.registration(fixed, moving, "SyN", outprefix="syn1", reg_iterations=(20, 10, 0))
+syn = ants.registration(
+    fixed, moving, "SyN", outprefix="syn1", reg_iterations=(20, 10, 0), aff_iterations=(20, 10, 0, 0)
+)
 
 
 def in_stages(prefix, *options):

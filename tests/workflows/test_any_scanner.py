@@ -56,6 +56,7 @@ SAME = {
 }
 
 
+@pytest.mark.upright
 @pytest.mark.parametrize("kind", SAME)
 def test_the_same_transform(tmp_path, expected, kind):
     files = [save(tmp_path / f"{n}.nii.gz", SAME[kind](image)) for n, image in enumerate((FIXED, MOVING))]
@@ -76,6 +77,7 @@ def sheared(amount, move):
     return image
 
 
+@pytest.mark.upright
 @pytest.mark.parametrize("grid", ["oblique", 0.01, 0.4])
 def test_oblique_and_sheared_grids_give_nearly_the_same_transform(tmp_path, expected, grid):
     shape = (42, 44, 40)

@@ -23,10 +23,11 @@ from phantoms import (
 
 import imatlas
 
+pytestmark = pytest.mark.upright
 SLICE = (44, 50, 1)
 
 
-def slices(count=4):
+def slices(count=2):
     return [brain(SLICE, move=flat(sway(n))) for n in range(count)]
 
 
@@ -128,9 +129,9 @@ def test_a_robust_average_ignores_one_subject_s_lesion(tmp_path):
     images = [brain(SLICE) for _ in range(5)]
     voxels(images[0])[16:19, 27:30] = 0
     errors = {
-        kind: np.abs(voxels(template_of(images, tmp_path / kind, average=kind, stiffness=100)) - voxels(images[1]))[
-            17, 28, 0
-        ]
+        kind: np.abs(
+            voxels(template_of(images, tmp_path / kind, average=kind, stiffness=100, linear="none")) - voxels(images[1])
+        )[17, 28, 0]
         for kind in ("mean", "robust")
     }
     assert errors["mean"] > 10

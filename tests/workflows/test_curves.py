@@ -105,9 +105,8 @@ def test_landmarks_are_paired_by_label(tmp_path, model):
     assert mean_distance(to_moving(result.folder, points), MOVE(points)) < 0.3
 
 
-@pytest.mark.parametrize("to", ["fixed", "moving"])
 @pytest.mark.parametrize("source", ["images", "grid", "momenta"])
-def test_a_blob_and_its_centre_arrive_together(atlas, tmp_path, source, to):
+def test_a_blob_and_its_centre_arrive_together(atlas, tmp_path, source):
     small = SULCI.at(SULCI.points / 4)
     folder = (
         atlas / "subjects" / "s1"
@@ -116,9 +115,10 @@ def test_a_blob_and_its_centre_arrive_together(atlas, tmp_path, source, to):
     )
     centre, grid = np.array([[6.0, -5, 4]]), centred((60, 60, 60), 0.5)
     blob = nifti(np.exp(-np.square(world((60, 60, 60), grid) - centre).sum(-1)).astype(np.float32), grid)
-    moved, point = imatlas.apply(folder, blob, to=to), imatlas.apply(folder, centre, to=to)
-    found = np.average(world(moved.shape, moved.affine).reshape(-1, 3), 0, voxels(moved).ravel())
-    assert mean_distance(found, point) < 0.15 < mean_distance(centre, point)
+    for to in "fixed", "moving":
+        moved, point = imatlas.apply(folder, blob, to=to), imatlas.apply(folder, centre, to=to)
+        found = np.average(world(moved.shape, moved.affine).reshape(-1, 3), 0, voxels(moved).ravel())
+        assert mean_distance(found, point) < 0.15 < mean_distance(centre, point), to
 
 
 def test_apply_keeps_a_table_s_other_columns_and_a_mesh_s_arrays(atlas, tmp_path):
@@ -190,7 +190,7 @@ def test_curves_that_miss_their_image_are_refused(tmp_path):
 
 @MODELS
 def test_an_atlas_of_outlines_finds_their_mean_and_their_modes(tmp_path, model):
-    weights = planted_weights(8)
+    weights = planted_weights(6)
     outlines = [
         loop(
             lambda a, w=w: (

@@ -51,6 +51,7 @@ def test_turned_headers_leave_the_template_s_shape_and_pose_alone_and_are_named(
     )
 
 
+@pytest.mark.upright
 @pytest.mark.parametrize("reference", ["subject_001", "subject_004"])
 @pytest.mark.parametrize(("odd", "words"), [(as_t2(brain()), "mixed contrasts"), (head(), "stripped brains and whole")])
 def test_a_scan_of_another_kind_is_named_and_leaves_no_ghost(tmp_path, odd, words, reference):
@@ -74,6 +75,7 @@ def test_align_to_gives_the_image_s_pose_but_not_its_size_and_one_apply_reaches_
         imatlas.build(images, tmp_path, preset="fast")
 
 
+@pytest.mark.upright
 def test_a_linear_template_has_zero_warps_can_grow_and_has_no_modes(tmp_path):
     scales = 0.9, 1 / 0.9, 1
     images = [posed(brain(), scale=scale) for scale in scales]

@@ -12,6 +12,7 @@ import imatlas
 from imatlas.geometry import Curves
 from imatlas.store.transform_folder import StoredTransform
 
+pytestmark = pytest.mark.upright
 SLICE = (44, 50, 1)
 VENTRICLE = np.array([3, 3, 0])
 

@@ -11,6 +11,7 @@ from phantoms import as_t2, brain, flat, mean_distance, rms, save, sway, tissue_
 import imatlas
 from imatlas.atlas.images import steps
 
+pytestmark = pytest.mark.upright
 POINTS, SLICE = tissue_points(), (44, 50, 1)
 
 

@@ -15,6 +15,7 @@ import imatlas
 from imatlas import InputError, InputWarning, ResultWarning
 from imatlas.cli import application
 
+pytestmark = pytest.mark.upright
 STORED = Path(__file__).parents[1] / "stored" / "format-1"
 AGES = [0, 0.5, 1.5, 3, 5, 7.5, 10]
 SLICE = 64, 72

@@ -16,6 +16,7 @@ from imatlas.registration.scan import prepare
 from imatlas.segmentation.fusion import Fusion, Voter
 from imatlas.segmentation.labeller import Labeller
 
+pytestmark = pytest.mark.upright
 STORED = Path(__file__).parents[1] / "stored" / "format-1"
 SLICE, LABELS = (40, 46), [1, 2, 3, 4]
 

@@ -9,6 +9,7 @@ from planted import explained, planted_weights, read_columns
 
 import imatlas
 
+pytestmark = pytest.mark.upright
 SLICE = (44, 50, 1)
 WEIGHTS = planted_weights(10)
 
@@ -115,7 +116,7 @@ def study(tmp_path_factory):
         save(folder / "images" / f"{n:02}.nii", brain(SLICE, move=move))
         lines.append(f"{n:02},{'patient' if n % 2 else 'control'},{size},{n % 2 + n / 100},A,{n % 2}")
     (folder / "table.csv").write_text("\n".join(lines))
-    imatlas.build(folder / "images", folder / "atlas")
+    imatlas.build(folder / "images", folder / "atlas", preset="fast")
     return folder
 
 

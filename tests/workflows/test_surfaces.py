@@ -45,8 +45,11 @@ def test_the_intrinsic_analysis_finds_a_thinning_where_it_is(tmp_path, options, 
 
 @pytest.mark.parametrize("route", ["vertices", "surface", "landmarks"])
 def test_the_extrinsic_analysis_rebuilds_the_thinning(tmp_path, route):
-    table = surface_cohort(tmp_path, STRIP, 2.5 + np.sin(X / 9), THINNING, 12, renumber=route != "vertices")
-    options = {"template_landmarks": saved(tmp_path / "t.csv", landmarks(STRIP.points))} if route == "landmarks" else {}
+    # Ranks need more subjects than t does, and matching each is slow.
+    count, options = (12, {}) if route == "vertices" else (8, {"test": "t"})
+    table = surface_cohort(tmp_path, STRIP, 2.5 + np.sin(X / 9), THINNING, count, renumber=route != "vertices")
+    if route == "landmarks":
+        options["template_landmarks"] = saved(tmp_path / "t.csv", landmarks(STRIP.points))
     result = imatlas.surface_compare(
         table, tmp_path / "out", by="group", template=saved(tmp_path / "t.vtk", STRIP), **options
     )

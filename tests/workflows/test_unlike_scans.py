@@ -52,6 +52,7 @@ def test_swapping_two_contrasts_gives_the_inverse(tmp_path):
     assert mean_distance(to_moving(tmp_path / "back", to_moving(tmp_path / "there", POINTS)), POINTS) < 0.05
 
 
+@pytest.mark.upright
 def test_project_matches_another_contrast(atlas, tmp_path):
     with pytest.warns(imatlas.InputWarning, match="no modes"):
         for name, image in ("t1", MOVING), ("t2", as_t2(MOVING)):
@@ -59,6 +60,7 @@ def test_project_matches_another_contrast(atlas, tmp_path):
     assert mean_distance(*(to_moving(tmp_path / name, POINTS) for name in ("t1", "t2"))) < 0.6
 
 
+@pytest.mark.upright
 @pytest.mark.parametrize("trouble", [troubles.with_noise_for_air, troubles.with_spikes, troubles.shaded])
 def test_an_artefact_does_not_move_the_match(tmp_path, trouble):
     shape = (60, 66, 56)
@@ -141,6 +143,7 @@ def test_a_deformation_can_be_kept_to_one_axis(tmp_path, axis, degrees):
     assert mean_distance(distort(landed), POINTS) < 0.25
 
 
+@pytest.mark.upright
 def test_beyond_a_ct_is_air_unless_another_fill_is_given(tmp_path):
     ct, wide = nifti(voxels(MOVING) * 11 - 1000, MOVING.affine), brain(np.add(SHAPE, 16))
     imatlas.register(wide, ct, tmp_path, preset="fast")

@@ -6,7 +6,7 @@ import sys
 
 import pytest
 from benchmarking import troubles
-from phantoms import as_t2, brain, centred, nifti, save, sway, voxels
+from phantoms import as_t2, brain, centred, flat, nifti, save, sway, voxels
 
 import imatlas
 from imatlas.io.itk import write_affine
@@ -16,6 +16,7 @@ from imatlas.registration import search
 SHAPE = (50, 58, 46)
 FIXED, MOVING = (brain(SHAPE, centred(SHAPE, 0.7), move) for move in (None, sway(1)))
 STRANGER = troubles.scrambled(MOVING, 5)
+SLICES = [brain((50, 58, 1), centred((50, 58, 1), 0.7), flat(sway(n))) for n in range(5)]
 
 
 def masked(inside):
@@ -72,7 +73,7 @@ def test_a_second_attempt_cures_a_wrong_first_pose(tmp_path, monkeypatch, capsys
 
 @pytest.mark.parametrize(("flags", "code"), [([], 0), (["--strict"], 3)])
 def test_the_command_warns_even_when_quiet_and_strict_exits_with_3(tmp_path, flags, code):
-    files = save(tmp_path / "a.nii", FIXED), save(tmp_path / "<b>.nii", STRANGER)
+    files = save(tmp_path / "a.nii", SLICES[0]), save(tmp_path / "<b>.nii", troubles.scrambled(SLICES[1], 5))
     words = ["register", *files, "-o", tmp_path / "out", "--preset", "fast", "--quiet", "--json", *flags]
     done = subprocess.run([sys.executable, "-m", "imatlas", *words], capture_output=True, text=True)
     assert done.returncode == code
@@ -82,8 +83,10 @@ def test_the_command_warns_even_when_quiet_and_strict_exits_with_3(tmp_path, fla
 
 
 @pytest.mark.filterwarnings("ignore::imatlas.errors.ResultWarning", "ignore:.*has no row for", "ignore:.*too few subj")
-def test_an_atlas_s_doubtful_subject_is_named_by_everything_that_uses_it(cohort, tmp_path):
-    images, atlas = [*sorted((cohort / "images").iterdir()), save(tmp_path / "odd.nii", STRANGER)], tmp_path / "atlas"
+def test_an_atlas_s_doubtful_subject_is_named_by_everything_that_uses_it(tmp_path):
+    images = [save(tmp_path / f"s{n}.nii", image) for n, image in enumerate(SLICES)]
+    images.append(save(tmp_path / "odd.nii", troubles.scrambled(SLICES[1], 5)))
+    atlas = tmp_path / "atlas"
     for _ in "built", "found finished":
         with pytest.raises(imatlas.DoubtfulResultError) as raised:
             imatlas.build(images, atlas, preset="fast", strict=True)
@@ -102,5 +105,5 @@ def test_an_atlas_s_doubtful_subject_is_named_by_everything_that_uses_it(cohort,
         assert compared.summary["doubtful"] == doubtful
         assert ("doubtful registrations" in (tmp_path / last / "report.html").read_text()) == bool(doubtful)
     with pytest.raises(imatlas.DoubtfulResultError):
-        imatlas.project(atlas, troubles.scrambled(MOVING, 4, seed=1), tmp_path / "projected", strict=True)
+        imatlas.project(atlas, troubles.scrambled(SLICES[1], 6, seed=1), tmp_path / "projected", strict=True)
     assert "Verdict: doubtful" in (tmp_path / "projected" / "report.html").read_text()
