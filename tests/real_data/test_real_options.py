@@ -11,7 +11,6 @@ from imatlas.store.atlas_folder import StoredAtlas
 SLICES = 4
 # With the Dice that each may lose: more where the option is meant to give some up.
 OPTIONS = [
-    ({"logarithm": "exact"}, 0.005),
     ({"metric": "lncc"}, 0.025),
     ({"metric": "ssd"}, 0.015),
     ({"metric": "mi"}, 0.015),
@@ -59,6 +58,7 @@ def test_each_option_keeps_the_default_s_dice(data, default, tmp_path, options, 
 def test_the_exact_mean_stays_the_series_over_many_rounds(data, tmp_path):
     series, exact = (built(data, tmp_path / kind, 6, logarithm=kind, rounds=8) for kind in ("bch", "exact"))
     assert exact["dice"] > series["dice"] - 0.005
+    assert exact["folds"] == 0
     assert exact["sd_log_j"] < 1.02 * series["sd_log_j"]
     assert StoredAtlas.open(tmp_path / "exact").record.rounds[-1].karcher_residual < 0.025
 

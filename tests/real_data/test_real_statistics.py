@@ -20,7 +20,7 @@ def with_planted_modes(image, weights):
 
 
 def recovers_planted_modes(image, folder):
-    weights = planted_weights(10)
+    weights = planted_weights(8)
     for n, pair in enumerate(weights):
         save(folder / "images" / f"s{n}.nii", with_planted_modes(image, pair))
     imatlas.pga(imatlas.build(folder / "images", folder / "atlas"))

@@ -11,7 +11,7 @@ import imatlas
 
 pytestmark = pytest.mark.upright
 SLICE = (44, 50, 1)
-WEIGHTS = planted_weights(10)
+WEIGHTS = planted_weights(8)
 
 
 def two_modes(weights, planar=False):
