@@ -1,5 +1,6 @@
 """What people call the columns that we look for."""
 
+import functools
 import re
 from collections.abc import Collection, Mapping, Sequence
 
@@ -34,6 +35,7 @@ SYNONYMS = {
 }
 
 
+@functools.lru_cache(maxsize=4096)  # finding a header asks for every synonym at every row
 def column_key(name: str) -> str:
     key = re.sub(r"[\s-]+", "_", folded(name).lstrip("#").removesuffix("(mm)").removesuffix("[mm]").strip())
     return _SAME.get(key, key)
@@ -50,7 +52,8 @@ def own_key(name: str, keys: Collection[str]) -> str | None:
     key = column_key(name)
     if key in keys:
         return key
-    with_unit = [other for other in keys if (match := _BRACKETED.fullmatch(other)) and match[1] == key]
+    longer = (other for other in keys if other.startswith(key))
+    with_unit = [other for other in longer if (match := _BRACKETED.fullmatch(other)) and match[1] == key]
     return with_unit[0] if len(with_unit) == 1 else None
 
 
