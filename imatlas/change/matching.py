@@ -8,6 +8,7 @@ from ..diffeo.group import exp
 from ..diffeo.mean import log_affine
 from ..diffeo.transform import Mapping
 from ..geometry import Field, Grid, move_points
+from ..geometry.grid import log_stretches
 from ..registration.agreement import Agreement
 from ..registration.contrast import UnlikeTerm
 from ..registration.domain import Domain
@@ -33,6 +34,9 @@ _LEVELS = [
     )
     for shrink, iterations in [(4, 15), (2, 20), (1, 12)]
 ]
+# A match starts from the stretch of its affine, so that growth of the whole meets no resistance. But a stretch under
+# the first of these logs comes as easily from how the outlines were stripped.
+_GROWN = 0.003, 0.006
 _VOXEL_BLUR = 0.4  # the SD of a voxel's own blur, as a share of its width
 _LEAST_BLUR = 0.2  # voxels
 
@@ -86,11 +90,11 @@ def _as_coarse(scan: Scan, grids: list[Grid]) -> np.ndarray:
 
 
 def _between(first: Scan, second: Scan, link: Link, space: Space, stiffness: float) -> Field:
-    """It starts from what the link's affine does beyond the poses, so that growth of the whole meets no resistance."""
     images = ImageTerm(*link.relation.confine(first, second), np.eye(4), "lncc", [1.0])
     term = VisitTerm(images) if link.relation.contrast == "same" else UnlikeTerm(images)
     stretch = np.linalg.inv(space.poses[link.second]) @ link.affine @ space.poses[link.first]
-    start = _linear_velocity(log_affine(stretch), space.box.padded(8).scaled(4))
+    share = np.interp(np.sqrt(np.square(log_stretches(stretch, space.box)).mean()), _GROWN, [0, 1])
+    start = _linear_velocity(share * log_affine(stretch), space.box.padded(8).scaled(4))
     return Domain(space.box).finished(solve([term], space.box, _LEVELS, stiffness, start)[0])
 
 

@@ -63,7 +63,7 @@ def _related(ours: np.ndarray, theirs: np.ndarray, known: np.ndarray, grid: Grid
     tissue = known & (np.minimum(ours, theirs) > TISSUE)
     if tissue.sum() < _LEAST_SAMPLES:
         return [], 0.0
-    gain = np.exp(log_ratio(ours, theirs, tissue) / 2)
+    gain = np.exp(_log_ratio(ours, theirs, tissue) / 2)
     gains = gain, 1 / gain
     values = [(side * gain)[tissue] for side, gain in zip((ours, theirs), gains, strict=True)]
     quantiles = [np.quantile(side, _QUANTILES) for side in values]
@@ -81,10 +81,10 @@ def _related(ours: np.ndarray, theirs: np.ndarray, known: np.ndarray, grid: Grid
     return corrections, float(trust * (_USUAL / np.median(middle)) ** 2)
 
 
-def log_ratio(ours: np.ndarray, theirs: np.ndarray, tissue: np.ndarray, reach: float = _SHADING_WIDTH) -> np.ndarray:
-    """Of theirs to ours, smooth over `reach` of the radius, and blind to the places where the anatomy differs."""
+def _log_ratio(ours: np.ndarray, theirs: np.ndarray, tissue: np.ndarray) -> np.ndarray:
+    """Of theirs to ours, smooth, and blind to the places where the anatomy differs."""
     ratios = np.log(np.maximum(theirs, TISSUE)) - np.log(np.maximum(ours, TISSUE))
-    width = reach * np.sqrt(np.argwhere(tissue).var(0).sum())
+    width = _SHADING_WIDTH * np.sqrt(np.argwhere(tissue).var(0).sum())
     field = np.full_like(ratios, np.median(ratios[tissue]))
     for _ in range(_SHADING_PASSES):
         misses = np.abs(ratios - field)
