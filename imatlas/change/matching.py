@@ -26,13 +26,13 @@ from .space import Space
 
 # Tissue that swells or wastes pushes its surroundings without swirling them, whereas noise does both alike.
 # So a change of volume costs less than a shear.
-_MATERIAL = Material(norm=5e-5, separable=True, hardening=0, bulk=-0.7)
-_STIFFNESS = 20
+_MATERIAL = Material(norm=5e-5, separable=True, hardening=0, bulk=-0.9)
+_STIFFNESS = 30
 _LEVELS = [
     Level(
         shrink, iterations, stiffness=_STIFFNESS, material=_MATERIAL, steps_per_flow=5, first_step=0.3, last_step=0.05
     )
-    for shrink, iterations in [(4, 15), (2, 20), (1, 12)]
+    for shrink, iterations in [(4, 10), (2, 15), (1, 14)]
 ]
 # A match starts from the stretch of its affine, so that growth of the whole meets no resistance. But a stretch under
 # the first of these logs comes as easily from how the outlines were stripped.
