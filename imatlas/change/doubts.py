@@ -53,7 +53,7 @@ def verdicts(names: Sequence[str], scans: list[Scan], network: Network, outcomes
             links = [_telling_link(visit, network)]
             agreement = links[0].agreement
             doubts.append(_left_out(name, links[0]))
-        notes = () if doubts else _notes(links, names)
+        notes = () if doubts else _notes(links, names) + _slab_notes(name, scans[visit])
         contrast = max(links, key=lambda link: link.agreement).relation.contrast
         found.append(Verdict(tuple(doubts), notes, agreement, contrast, metric_used(Tuning(), contrast)))
     return found
@@ -96,6 +96,12 @@ def _notes(links: list[Link], names: Sequence[str]) -> tuple[str, ...]:
         f"{' and '.join(_named(link, names))} differ in length by up to {np.expm1(link.resizing):.0%}, which counts "
         "as change: if the head cannot have changed so, check the voxel sizes in the headers, and a slice's plane.",
     )
+
+
+def _slab_notes(name: str, scan: Scan) -> tuple[str, ...]:
+    if np.isinf(scan.slab_thickness):
+        return ()
+    return (f"{name} is a thin slab, across which change is measured poorly.",)
 
 
 def _named(link: Link, names: Sequence[str]) -> list[str]:

@@ -5,10 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..diffeo.group import exp
-from ..diffeo.mean import log_affine
 from ..diffeo.transform import Mapping
-from ..geometry import Field, Grid, move_points
-from ..geometry.grid import log_stretches
+from ..geometry import Field, Grid
 from ..registration.agreement import Agreement
 from ..registration.contrast import UnlikeTerm
 from ..registration.domain import Domain
@@ -16,9 +14,10 @@ from ..registration.intensity import ImageTerm
 from ..registration.levels import Level, Material
 from ..registration.overlay import Overlay
 from ..registration.scan import Scan
-from ..registration.solver import solve
+from ..registration.solver import Term, solve
 from ..registration.verdict import local_mismatch
 from .evidence import VisitTerm
+from .growth import Growth
 from .links import Link
 from .network import Network
 from .outline import out_of_air, within_stripping
@@ -26,17 +25,14 @@ from .space import Space
 
 # Tissue that swells or wastes pushes its surroundings without swirling them, whereas noise does both alike.
 # So a change of volume costs less than a shear.
-_MATERIAL = Material(norm=5e-5, separable=True, hardening=0, bulk=-0.9)
+_MATERIAL = Material(norm=0, separable=True, hardening=0, bulk=-0.9)
 _STIFFNESS = 30
 _LEVELS = [
     Level(
         shrink, iterations, stiffness=_STIFFNESS, material=_MATERIAL, steps_per_flow=5, first_step=0.3, last_step=0.05
     )
-    for shrink, iterations in [(4, 10), (2, 15), (1, 14)]
+    for shrink, iterations in [(4, 12), (2, 15), (1, 14)]
 ]
-# A match starts from the stretch of its affine, so that growth of the whole meets no resistance. But a stretch under
-# the first of these logs comes as easily from how the outlines were stripped.
-_GROWN = 0.003, 0.006
 _VOXEL_BLUR = 0.4  # the SD of a voxel's own blur, as a share of its width
 _LEAST_BLUR = 0.2  # voxels
 
@@ -93,15 +89,10 @@ def _between(first: Scan, second: Scan, link: Link, space: Space, stiffness: flo
     images = ImageTerm(*link.relation.confine(first, second), np.eye(4), "lncc", [1.0])
     term = VisitTerm(images) if link.relation.contrast == "same" else UnlikeTerm(images)
     stretch = np.linalg.inv(space.poses[link.second]) @ link.affine @ space.poses[link.first]
-    share = np.interp(np.sqrt(np.square(log_stretches(stretch, space.box)).mean()), _GROWN, [0, 1])
-    start = _linear_velocity(share * log_affine(stretch), space.box.padded(8).scaled(4))
-    return Domain(space.box).finished(solve([term], space.box, _LEVELS, stiffness, start)[0])
-
-
-def _linear_velocity(generator: np.ndarray, grid: Grid) -> Field:
-    points = grid.to_world(np.moveaxis(np.indices(grid.shape), 0, -1))
-    steps = move_points(generator, points) @ grid.world_to_voxel[:3, :3].T * grid.extended
-    return Field(np.ascontiguousarray(steps, np.float32), grid)
+    growth = Growth.of(stretch, space.box, _LEVELS[-1], stiffness)
+    start = growth.velocity(space.box.padded(16).scaled(8))
+    terms: list[Term] = [term, growth] if growth.generator.any() else [term]
+    return Domain(space.box).finished(solve(terms, space.box, _LEVELS, stiffness, start)[0])
 
 
 def _outcome(scans: list[Scan], link: Link, space: Space, velocities: list[Field]) -> Outcome:

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from . import comparisons, consistency, curves, guidance, hard_cases, kernels, release, scaling, surfaces
 from .bench import Bench
+from .change import change, change_cost, change_symmetry
 from .growth import growth
 from .projection import scale, unusual
 from .regression import left_out_weeks, simulated_growth
@@ -39,6 +40,9 @@ PARTS = {
     "permutations": permutations,
     "weeks": left_out_weeks,
     "ages": simulated_growth,
+    "change": change,
+    "change-symmetry": change_symmetry,
+    "change-cost": change_cost,
     "labels": labels,
     "fusion": fusion,
     "labelling-cost": labelling_cost,

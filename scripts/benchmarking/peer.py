@@ -15,6 +15,9 @@ from typing import Any
 
 THREADS = "2"
 GREEDY = "-m WNCC 2x2x2 -n 100x100x40 -s 1.5mm 0.5mm"
+# For small change: greedy with wider smoothing, and SyN with correlation down to full resolution.
+GREEDY_SMOOTH = "-m WNCC 2x2x2 -n 100x50x20 -s 3mm 1mm"
+SYN_CC = {"syn_metric": "CC", "syn_sampling": 2, "reg_iterations": (40, 20, 10)}
 GREEDY_IN_TEMPLATE, TEMPLATE_ROUNDS = "-m WNCC 2x2x2 -n 100x40x10 -sv", 4  # the sample settings of its template script
 
 
@@ -51,14 +54,14 @@ def greedy_template(folder: Path, paths: list[str]) -> None:
         mean = sitk.Resample(total / len(scans), sitk.DisplacementFieldTransform(undoing))
 
 
-def ants_pair(folder: Path, fixed: Any, moving: Any, *, linear: bool) -> None:
+def ants_pair(folder: Path, fixed: Any, moving: Any, *, linear: bool, **settings: Any) -> None:
     import ants
 
     folder.mkdir(parents=True, exist_ok=True)
     ants.write_transform(ants.new_ants_transform(dimension=fixed.dimension), str(folder / "affine.mat"))
     stages = {"type_of_transform": "SyN" if linear else "SyNOnly", "initial_transform": None if linear else "identity"}
     with tempfile.TemporaryDirectory() as scratch:
-        ants.registration(fixed, moving, outprefix=f"{scratch}/", **stages)
+        ants.registration(fixed, moving, outprefix=f"{scratch}/", **stages, **settings)
         for written in sorted(Path(scratch).iterdir()):
             if written.suffix == ".mat":
                 shutil.move(written, folder / "affine.mat")
@@ -106,6 +109,8 @@ def main(tool: str, folder: Path, paths: list[str]) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     if tool == "greedy":
         greedy_pair(folder, *paths)
+    elif tool == "greedy-smooth":
+        greedy_pair(folder, paths[0], paths[1], GREEDY_SMOOTH)
     elif tool == "greedy-template":
         greedy_template(folder, paths)
     elif tool == "ants-fusion":
@@ -115,7 +120,8 @@ def main(tool: str, folder: Path, paths: list[str]) -> None:
     else:
         import ants
 
-        ants_pair(folder, *map(ants.image_read, paths), linear={"ants-syn": False, "ants-affine-syn": True}[tool])
+        settings = {"ants-syn": {}, "ants-affine-syn": {}, "ants-syn-cc": SYN_CC}[tool]
+        ants_pair(folder, *map(ants.image_read, paths), linear=tool == "ants-affine-syn", **settings)
 
 
 if __name__ == "__main__":
