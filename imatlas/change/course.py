@@ -84,7 +84,7 @@ def follow(visits: Sequence[Sighting], stiffness: float) -> Course:
     counts = [index in network.members for index in range(len(scans))]
     matches = [VisitMatch(*parts) for parts in zip(space.poses, velocities, judged, counts, strict=True)]
 
-    template, mask = mean_image(scans, space, velocities, network.members)
+    template, mask = mean_image(scans, space, velocities, network)
     rate, change = _slopes(matches, slope_weights(times, counts), space.box)
     return Course(template, mask, [matches[place] for place in np.argsort(order)], rate, change)
 

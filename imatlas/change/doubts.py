@@ -7,12 +7,12 @@ import numpy as np
 from ..options import Tuning
 from ..registration.scan import Scan
 from ..registration.verdict import Verdict, metric_used
-from .links import Fault, Link
+from .links import Fault, Link, usual_resizing
 from .matching import Outcome
 from .network import Network, digest
 
 _WORSENED = 0.93  # of the agreement under an affine
-_FOLLOWED = 0.7  # agreement
+_FOLLOWED = 0.85  # agreement in the end
 
 # Of two visits, and of one among others that agree.
 _FAULTS: dict[Fault, tuple[str, str]] = {
@@ -53,7 +53,7 @@ def verdicts(names: Sequence[str], scans: list[Scan], network: Network, outcomes
             links = [_telling_link(visit, network)]
             agreement = links[0].agreement
             doubts.append(_left_out(name, links[0]))
-        notes = () if doubts else _notes(links, names) + _slab_notes(name, scans[visit])
+        notes = () if doubts else _notes(own, names, scans[visit]) + _slab_notes(name, scans[visit])
         contrast = max(links, key=lambda link: link.agreement).relation.contrast
         found.append(Verdict(tuple(doubts), notes, agreement, contrast, metric_used(Tuning(), contrast)))
     return found
@@ -69,8 +69,8 @@ def _doubts(outcomes: list[Outcome], names: Sequence[str]) -> Iterator[str]:
         both = " and ".join(_named(outcome.link, names))
         if outcome.agreement < max(_WORSENED * outcome.link.agreement, _FOLLOWED):
             yield (
-                f"{both} still differ after matching, so the change between them may be understated: "
-                "look for motion or artefacts, or if the change is large, lower --stiffness."
+                f"{both} still differ after matching, so the change between them may be wrong: check that they are "
+                "one person and free of motion, and if the change is large, lower --stiffness."
             )
         if outcome.mismatch:
             yield f"{both}: {outcome.mismatch}"
@@ -88,13 +88,14 @@ def _left_out(name: str, link: Link) -> str:
     return f"{cause} It is left out of the person's template and rate."
 
 
-def _notes(links: list[Link], names: Sequence[str]) -> tuple[str, ...]:
-    link = max(links, key=lambda each: each.resizing)
-    if not link.resizing:
+def _notes(outcomes: list[Outcome], names: Sequence[str], scan: Scan) -> tuple[str, ...]:
+    most = max(outcomes, key=lambda each: each.resizing)
+    if most.resizing < usual_resizing(scan):
         return ()
+    both, share = " and ".join(_named(most.link, names)), np.expm1(most.resizing)
     return (
-        f"{' and '.join(_named(link, names))} differ in length by up to {np.expm1(link.resizing):.0%}, which counts "
-        "as change: if the head cannot have changed so, check the voxel sizes in the headers, and a slice's plane.",
+        f"{both} differ in length by up to {share:.0%}, which counts as change: if the head cannot have changed "
+        "so, check the voxel sizes in the headers, and a slice's plane.",
     )
 
 

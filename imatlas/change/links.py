@@ -19,8 +19,6 @@ _ONE_PERSON = 0.62
 _ONE_PERSON_DEFORMED = 0.88  # after a stiff deformation, where two people reach 0.83
 _NO_NEED_OF_MIRROR, _MIRROR_GAIN = 0.85, 0.1
 _SAME_SHAPE = 0.9
-# The log of a change in length that no scanner's drift explains. A slice's size depends on its plane too.
-_RESIZED, _RESIZED_SLICE = 0.025, 0.045
 
 Fault = Literal["stranger", "mirrored", "contrast", "scale"]
 
@@ -29,7 +27,7 @@ Fault = Literal["stranger", "mirrored", "contrast", "scale"]
 class Link:
     """`affine` takes points of the visit numbered `first` to those of `second`, and `agreement` is measured under it.
 
-    `resizing` is the log of its greatest stretch or squeeze, if that is beyond the usual, and otherwise 0.
+    `resizing` is the log of its greatest stretch or squeeze.
     """
 
     first: int
@@ -39,6 +37,11 @@ class Link:
     agreement: float
     resizing: float
     fault: Fault | None
+
+    @property
+    def part(self) -> int | None:
+        """The visit that shows only a part of the other's anatomy."""
+        return {"fixed": self.first, "moving": self.second, None: None}[self.relation.part]
 
     def joins(self, visit: int) -> bool:
         return visit in (self.first, self.second)
@@ -56,9 +59,13 @@ def link(scans: list[Scan], first: int, second: int) -> Link:
     if found.agreement < _ONE_PERSON:
         found = max(found, _aligned(ours, theirs, thorough=True), key=lambda each: each.agreement)
     resizing = float(np.abs(log_stretches(found.affine, ours.grid.isotropic())).max())
-    resizing *= resizing > (_RESIZED_SLICE if ours.grid.is_slice else _RESIZED)
-    fault = _fault(ours, theirs, found, resized=resizing > 0)
+    fault = _fault(ours, theirs, found, resized=resizing > usual_resizing(ours))
     return Link(first, second, found.affine, found.relation, found.agreement, resizing, fault)
+
+
+def usual_resizing(scan: Scan) -> float:
+    """The log of the greatest change in length that a scanner's drift explains, or a slice's plane."""
+    return 0.045 if scan.grid.is_slice else 0.025
 
 
 def _aligned(ours: Scan, theirs: Scan, *, thorough: bool = False) -> Alignment:

@@ -5,13 +5,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..diffeo.group import exp
+from ..diffeo.mean import log_affine
 from ..diffeo.transform import Mapping
 from ..geometry import Field, Grid
 from ..registration.agreement import Agreement
 from ..registration.contrast import UnlikeTerm
 from ..registration.domain import Domain
 from ..registration.intensity import ImageTerm
-from ..registration.levels import Level, Material
+from ..registration.levels import Level, Levels, Material
 from ..registration.overlay import Overlay
 from ..registration.scan import Scan
 from ..registration.solver import Term, solve
@@ -33,17 +34,22 @@ _LEVELS = [
     )
     for shrink, iterations in [(4, 12), (2, 15), (1, 14)]
 ]
+_SMALL = 300_000  # voxels, of which coarse levels leave too few
 _VOXEL_BLUR = 0.4  # the SD of a voxel's own blur, as a share of its width
 _LEAST_BLUR = 0.2  # voxels
 
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    """How well a link's visits agree through the template, and any doubt about one place."""
+    """How well a link's visits agree through the template, and any doubt about one place.
+
+    `resizing` is the log of the greatest stretch or squeeze of the whole, away from its outline.
+    """
 
     link: Link
     agreement: float
     mismatch: str | None
+    resizing: float
 
 
 def match_visits(
@@ -55,12 +61,13 @@ def match_visits(
     differences = np.zeros((len(network.used), len(scans)))
     for row, link in zip(differences, network.used, strict=True):
         row[link.first], row[link.second] = -1, 1
-    velocities: list[Field] = []
+    velocities, resizings = list[Field](), []
     for link, shares in zip(network.used, np.linalg.pinv(differences).T.round(12), strict=True):
-        between = _between(laid[link.first], laid[link.second], link, space, stiffness)
+        between, growth = _between(laid[link.first], laid[link.second], link, space, stiffness)
+        resizings.append(float(np.abs(growth.stretches(space.box)).max()))
         velocities = velocities or [Field.zero(between.grid)] * len(scans)
         velocities = [velocity + between * share for velocity, share in zip(velocities, shares, strict=True)]
-    return velocities, [_outcome(scans, link, space, velocities) for link in network.used]
+    return velocities, [_outcome(scans, space, velocities, *each) for each in zip(network.used, resizings, strict=True)]
 
 
 def _laid(scan: Scan, pose: np.ndarray, box: Grid, grids: list[Grid]) -> Scan:
@@ -85,17 +92,24 @@ def _as_coarse(scan: Scan, grids: list[Grid]) -> np.ndarray:
     return np.asarray(gaussian_filter(scan.channels[0], blurs * (blurs > _LEAST_BLUR), mode="nearest"))
 
 
-def _between(first: Scan, second: Scan, link: Link, space: Space, stiffness: float) -> Field:
+def _between(first: Scan, second: Scan, link: Link, space: Space, stiffness: float) -> tuple[Field, Growth]:
     images = ImageTerm(*link.relation.confine(first, second), np.eye(4), "lncc", [1.0])
     term = VisitTerm(images) if link.relation.contrast == "same" else UnlikeTerm(images)
     stretch = np.linalg.inv(space.poses[link.second]) @ link.affine @ space.poses[link.first]
-    growth = Growth.of(stretch, space.box, _LEVELS[-1], stiffness)
-    start = growth.velocity(space.box.padded(16).scaled(8))
-    terms: list[Term] = [term, growth] if growth.generator.any() else [term]
-    return Domain(space.box).finished(solve(terms, space.box, _LEVELS, stiffness, start)[0])
+    growth = Growth(log_affine(stretch), _LEVELS[-1], stiffness).believed(space.box)
+
+    def solved(growth: Growth, levels: Levels) -> Field:
+        terms: list[Term] = [term, growth] if growth.generator.any() else [term]
+        return solve(terms, space.box, levels, stiffness, growth.velocity(space.box.padded(16).scaled(8)))[0]
+
+    if growth.generator.any():
+        # The affine saw the outlines too.
+        rough = solved(growth, _LEVELS if space.box.size < _SMALL else _LEVELS[:-1])
+        growth = growth.fitted(rough, (images.fixed, images.moving)).believed(space.box)
+    return Domain(space.box).finished(solved(growth, _LEVELS)), growth
 
 
-def _outcome(scans: list[Scan], link: Link, space: Space, velocities: list[Field]) -> Outcome:
+def _outcome(scans: list[Scan], space: Space, velocities: list[Field], link: Link, resizing: float) -> Outcome:
     """Places are named in the template's space."""
     ours, theirs = link.relation.confine(scans[link.first], scans[link.second])
     to_first, to_second = space.poses[link.first], space.poses[link.second]
@@ -103,4 +117,4 @@ def _outcome(scans: list[Scan], link: Link, space: Space, velocities: list[Field
     warp = exp(velocities[link.second] - velocities[link.first])
     overlay = Overlay.of(ours, theirs, Mapping.forward(to_second, warp))
     final = Agreement(overlay)
-    return Outcome(link, final.overall, local_mismatch(final, final, overlay, link.relation))
+    return Outcome(link, final.overall, local_mismatch(final, final, overlay, link.relation), resizing)

@@ -6,18 +6,21 @@ from ..diffeo.group import exp
 from ..diffeo.transform import Mapping
 from ..geometry import Field, Image
 from ..kernels.sampling import sample_cubic, sample_linear
+from ..registration.relation import within_outline
 from ..registration.scan import Scan
+from .network import Network
 from .space import Space
 
 
 def mean_image(
-    scans: list[Scan], space: Space, velocities: list[Field], members: list[int]
+    scans: list[Scan], space: Space, velocities: list[Field], network: Network
 ) -> tuple[Image, Image | None]:
     """With the mask of where some visit is known, unless that is everywhere. Both are as files hold them."""
-    box = space.box
+    box, members = space.box, network.members
     total, count = np.zeros((2, *box.shape), np.float32)
     for visit in members:
-        scan = scans[visit]
+        # Beside a whole head, a stripped brain says nothing of the skull.
+        scan = within_outline(scans[visit]) if any(link.part == visit for link in network.used) else scans[visit]
         voxels = Mapping.forward(space.poses[visit], exp(velocities[visit])).voxels(box, scan.grid)
         known = 1 if scan.weight is None else sample_linear(scan.weight, voxels, extend=True)
         values = np.maximum(sample_cubic(scan.channels[0], voxels, extend=True), 0)

@@ -17,7 +17,7 @@ def two_visits(brain: Image, labels: Image, growth: Mapping[int, float]) -> tupl
     """Each with its own pose, shading and noise; the first one's labels; and the share by which each region grew."""
     values, random = brain.values.astype(np.float32), np.random.default_rng(0)
     move = _with_divergence(ndimage.gaussian_filter(sum(s * (labels.values == k) for k, s in growth.items()), 1.0))
-    slopes = np.stack([np.stack(np.gradient(part), -1) for part in move], -2)
+    slopes = np.stack([np.stack(list(np.gradient(part)), -1) for part in move], -2)
     truth = {k: float(np.linalg.det(slopes[labels.values == k] + np.eye(3)).mean() - 1) for k in growth}
     centre = np.reshape(values.shape, (3, 1, 1, 1)) / 2
     offsets, noise = np.indices(values.shape) - centre, _NOISE * np.percentile(values[values > 0], 99)
