@@ -12,7 +12,7 @@ from .matching import Outcome
 from .network import Network, digest
 
 _WORSENED = 0.93  # of the agreement under an affine
-_FOLLOWED = 0.85  # agreement in the end
+_FOLLOWED, _FOLLOWED_SLICE = 0.85, 0.7  # agreement in the end; slices lie in planes that differ a little
 
 # Of two visits, and of one among others that agree.
 _FAULTS: dict[Fault, tuple[str, str]] = {
@@ -48,7 +48,7 @@ def verdicts(names: Sequence[str], scans: list[Scan], network: Network, outcomes
         own = [outcome for outcome in outcomes if outcome.link.joins(visit)]
         if own:
             links, agreement = [outcome.link for outcome in own], max(outcome.agreement for outcome in own)
-            doubts += list(_doubts(own, names))[:1]
+            doubts += list(_doubts(own, names, _FOLLOWED_SLICE if scans[visit].grid.is_slice else _FOLLOWED))[:1]
         else:
             links = [_telling_link(visit, network)]
             agreement = links[0].agreement
@@ -59,7 +59,7 @@ def verdicts(names: Sequence[str], scans: list[Scan], network: Network, outcomes
     return found
 
 
-def _doubts(outcomes: list[Outcome], names: Sequence[str]) -> Iterator[str]:
+def _doubts(outcomes: list[Outcome], names: Sequence[str], least_agreement: float) -> Iterator[str]:
     """The most basic first."""
     for link in (outcome.link for outcome in outcomes):
         if link.fault:
@@ -67,7 +67,7 @@ def _doubts(outcomes: list[Outcome], names: Sequence[str]) -> Iterator[str]:
             yield _FAULTS[link.fault][0].format(one=one, other=other, size=np.expm1(link.resizing))
     for outcome in outcomes:
         both = " and ".join(_named(outcome.link, names))
-        if outcome.agreement < max(_WORSENED * outcome.link.agreement, _FOLLOWED):
+        if outcome.agreement < max(_WORSENED * outcome.link.agreement, least_agreement):
             yield (
                 f"{both} still differ after matching, so the change between them may be wrong: check that they are "
                 "one person and free of motion, and if the change is large, lower --stiffness."
