@@ -16,6 +16,7 @@ import numpy as np
 import pytest
 from outlines import rectangle, ripple, saved, sphere, sulci
 from phantoms import brain, centred, nifti, save, sway, voxels
+from studies import rows_of, table_of
 from surface_cohorts import surface_cohort
 
 import imatlas
@@ -45,6 +46,8 @@ def files(tmp_path_factory):
         ("moving_labels", folder / "labels" / "sub-02.nii.gz"),
     ):
         shutil.copy(scan, folder / f"{name}.nii.gz")
+    visits = [row | {"group": "ab"[n % 2]} for n in range(4) for row in rows_of(folder / "visits", n, [0, 2], 0.05)]
+    table_of(folder / "visits.csv", visits)
     save(folder / "mask.nii.gz", nifti((voxels(scans[0]) > 0).astype(np.uint8), centred(shape, 2.2)))
     curves = sulci(4, 12)
     for n in range(1, 4):

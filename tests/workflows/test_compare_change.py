@@ -17,7 +17,7 @@ from imatlas.store.atlas_folder import LABELS
 from imatlas.store.study_folder import StoredPerson
 from imatlas.store.study_record import RECORD, PersonRecord
 
-pytestmark = pytest.mark.filterwarnings("ignore:With only one visit")
+pytestmark = [pytest.mark.upright, pytest.mark.filterwarnings("ignore:With only one visit")]
 RATES = [0.04, 0.12, 0.05, 0.13, 0.03, 0.11]
 IDS = [f"p{n}" for n in range(6)]
 

@@ -11,7 +11,7 @@ from studies import VENTRICLE, rows_of, stranger, table_of, visit
 import imatlas
 from imatlas.atlas.people import carrying, following
 
-pytestmark = pytest.mark.filterwarnings("ignore:With only one visit")
+pytestmark = [pytest.mark.upright, pytest.mark.filterwarnings("ignore:With only one visit")]
 RATES = {"p0": 0.1, "p1": -0.05, "p2": 0.06}
 
 
