@@ -27,6 +27,7 @@ PLANTED = {
     "1002": {51: 0.05, 52: 0.2, 47: -0.03, 48: 0.15, 60: -0.15, 57: -0.04},
 }
 PEERS = ["ants-syn", "ants-syn-cc", "greedy", "greedy-smooth"]
+WITH_PEERS = "retest-1004", "planted-1000"  # they take a quarter of an hour for each
 
 
 @dataclass(frozen=True)
@@ -41,7 +42,7 @@ class Case:
 
 def change(bench: Bench) -> list[Row]:
     """The peers get both visits in our half-way pose, so that they too interpolate each once."""
-    return [row for case in _cases(bench) for row in case_rows(bench, case, PEERS)]
+    return [row for case in _cases(bench) for row in case_rows(bench, case, PEERS * (case.name in WITH_PEERS))]
 
 
 def case_rows(bench: Bench, case: Case, peers: Sequence[str]) -> list[Row]:
@@ -59,9 +60,9 @@ def case_rows(bench: Bench, case: Case, peers: Sequence[str]) -> list[Row]:
         write_image(file, Image(Mapping.linear(match.rigid).pull(visit, grid, "cubic").values.clip(0), grid))
     labels = Mapping.linear(first.rigid).pull(case.labels, grid, "nearest").values
     for tool in peers:
-        seconds = bench.peer(folder / tool, tool, files)["seconds"]
+        bench.peer(folder / tool, tool, files)
         theirs = _scores(case, labels, _log_jacobian(folder / tool / "warp.nii.gz"), np.ones(grid.shape))
-        rows.append({"case": case.name, "tool": tool, **theirs, "seconds": seconds})
+        rows.append({"case": case.name, "tool": tool, **theirs})
     return rows
 
 
