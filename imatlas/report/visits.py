@@ -9,6 +9,7 @@ from ..atlas.people.concerns import study_notes
 from ..geometry import Image, move_points
 from ..io.files import REPORT
 from ..io.images import read_image
+from ..kernels.filters import smooth
 from ..kernels.threads import together
 from ..progress import counting
 from ..store.atlas_folder import SUBJECTS, ImageAtlas
@@ -22,6 +23,7 @@ from .planes import Plane, display_range, grey, planes_through, side_by_side, ti
 from .volumes_in_time import regions_section
 
 _MOST_SAMPLED = 50  # people, for the colour scale
+_FWHM = 4  # voxels, as in `compare`
 _OPAQUE_FROM = 0.6  # of the scale's end
 
 
@@ -45,8 +47,8 @@ def _visits_section(study: StoredStudy, atlas: ImageAtlas) -> str:
         cards = together([partial(card, person) for person in people])
     words = (
         "Each person's visits are shown in one pose, with no deformation, so that what changed can be seen. Then comes "
-        "the rate: red where the anatomy grew, and blue where it shrank. The subject's left is on the left. People "
-        "with a doubt come first."
+        f"the rate, smoothed over {_FWHM} voxels: red where the anatomy grew, and blue where it shrank. "
+        "The subject's left is on the left. People with a doubt come first."
     )
     bar = colour_bar(scale, f"% {study.per_time}")
     return page.section("visits", "Visits", page.paragraph(words), remarks((), study_notes(study)), bar, *cards)
@@ -57,7 +59,7 @@ def _usual_largest(study: StoredStudy, atlas: ImageAtlas) -> float:
     ids = [id for id, person in study.people.items() if person.has_rate]
     tissue = Image(atlas.scan().tissue().astype(np.uint8), atlas.record.box).on(atlas.grid, "nearest").values > 0
     sample = ids[:: len(ids) // _MOST_SAMPLED + 1]
-    ends = [np.percentile(np.abs(study.change(id).values[tissue][::7]), 99.5) for id in sample]
+    ends = [np.percentile(np.abs(_smoothed(study.change(id)).values[tissue][::7]), 99.5) for id in sample]
     return 100 * float(np.median(ends)) if ends else 1.0
 
 
@@ -73,11 +75,16 @@ def _card(study: StoredStudy, person: PersonEntry, planes: list[Plane], scale: S
             caption = _caption(study, person, visit, transform.record.verdict)
             pictures.append(page.captioned(page.embedded(picture, f"Visit {visit.entry.name}"), caption))
     if person.has_rate:
-        rates = [100 * plane.of(stored.change(), move_points(to_person, plane.points)) for plane in planes]
+        change = _smoothed(stored.change())
+        rates = [100 * plane.of(change, move_points(to_person, plane.points)) for plane in planes]
         views = _views(read_image(stored.template_file).finite(), planes, to_person)
         picture = side_by_side([_coloured(view, rate, scale) for view, rate in zip(views, rates, strict=True)])
         pictures.append(page.captioned(page.embedded(picture, f"Rate of {person.name}"), "Rate of change"))
     return f"<article><h3>{page.text(person.name)}</h3>{remarks(doubts, ())}{page.row(pictures)}</article>"
+
+
+def _smoothed(change: Image) -> Image:
+    return Image(smooth(np.ascontiguousarray(change.values), _FWHM / 2.355), change.grid)
 
 
 def _views(image: Image, planes: list[Plane], affine: np.ndarray) -> list[np.ndarray]:

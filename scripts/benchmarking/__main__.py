@@ -5,6 +5,7 @@ import json
 from pathlib import Path
 
 from . import comparisons, consistency, curves, guidance, hard_cases, kernels, release, scaling, surfaces
+from .ageing import ageing
 from .bench import Bench
 from .change import change, change_cost, change_symmetry
 from .growth import growth
@@ -36,6 +37,7 @@ PARTS = {
     "voxels": scaling.voxels,
     "subjects": scaling.subjects,
     "growth": growth,
+    "ageing": ageing,
     "statistics": statistics,
     "permutations": permutations,
     "weeks": left_out_weeks,

@@ -14,7 +14,12 @@ from imatlas.change.course import Course, Sighting, follow
 from imatlas.diffeo.group import exp
 from imatlas.diffeo.transform import Mapping
 from imatlas.geometry import Image
+from imatlas.io.files import remove
 from imatlas.io.images import read_intensities, read_labels, write_image
+from imatlas.io.tables import write_table
+from imatlas.kernels.threads import together
+from imatlas.store.study_folder import StoredPerson
+from imatlas.store.study_record import VisitEntry
 
 from .atrophy import two_visits
 from .bench import Bench, Row
@@ -79,11 +84,23 @@ def change_symmetry(bench: Bench) -> list[Row]:
 
 
 def change_cost(bench: Bench) -> list[Row]:
-    """Both read their files, and neither writes."""
+    """From the files to a folder, in this process. The last also makes the atlas of its one person, and a report."""
     files = [bench.data / "retest" / "images" / f"{name}.nii.gz" for name in RETEST[0]]
+    folder, entries = bench.output / "change-cost", [VisitEntry(str(n), str(n), n, "") for n in range(2)]
+    write_table(folder / "visits.tsv", [{"subject": "a", "time": n, "image": file} for n, file in enumerate(files)])
+
+    def person() -> None:
+        visits = together([partial(read_intensities, file) for file in files])
+        StoredPerson(folder / "person").write(_followed(visits, [0, 1]), entries)
+
+    def whole() -> None:
+        remove(folder / "atlas")
+        imatlas.longitudinal(folder / "visits.tsv", folder / "atlas", quiet=True)
+
     runs: dict[str, Callable[[], object]] = {
-        "register": lambda: imatlas.register(files[0], files[1]),
-        "two visits": lambda: _followed([read_intensities(file) for file in files], [0, 1]),
+        "register": lambda: imatlas.register(files[0], files[1], folder / "pair", quiet=True),
+        "a person's two visits": person,
+        "all of longitudinal": whole,
     }
     laps = race({tool: partial(_timed, run) for tool, run in runs.items()}, bench.turns)
     return [
