@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..diffeo.group import exp, jacobian
+from ..diffeo.transform import Mapping
 from ..errors import InputError
 from ..geometry import Field, Grid, Image
 from ..registration.domain import Domain
@@ -78,8 +79,12 @@ def follow(visits: Sequence[Sighting], stiffness: float) -> Course:
     scans, times = [prepared[index] for index in order], [visits[index].time for index in order]
 
     network = Network.of(scans, times)
+    alike = scans
+    if lent := _lent_masks([visits[index] for index in order], network):
+        alike = [prepare([visits[index].image], lent[n]) if n in lent else scans[n] for n, index in enumerate(order)]
+        network = Network.of(alike, times)
     space = Space.of(scans, network)
-    velocities, outcomes = match_visits(scans, network, space, stiffness)
+    velocities, outcomes = match_visits(alike, network, space, stiffness)
     judged = verdicts([visits[index].name for index in order], scans, network, outcomes)
     counts = [index in network.members for index in range(len(scans))]
     matches = [VisitMatch(*parts) for parts in zip(space.poses, velocities, judged, counts, strict=True)]
@@ -87,6 +92,23 @@ def follow(visits: Sequence[Sighting], stiffness: float) -> Course:
     template, mask = mean_image(scans, space, velocities, network)
     rate, change = _slopes(matches, slope_weights(times, counts), space.box)
     return Course(template, mask, [matches[place] for place in np.argsort(order)], rate, change)
+
+
+def _lent_masks(visits: Sequence[Sighting], network: Network) -> dict[int, Image]:
+    """For the members that have none, what all the others' masks share.
+
+    A mask sets how a scan's intensities are read, so one on only some visits would pass for change.
+    """
+    masks = {member: mask for member in network.members if (mask := visits[member].mask)}
+    affines, lent = network.affines(), {}
+    for member in set(network.members) - set(masks) if masks else ():
+        grid, back = visits[member].image.grid, np.linalg.inv(affines[member])
+        carried = [
+            Mapping.linear(affines[own] @ back).pull(mask, grid, "nearest").values for own, mask in masks.items()
+        ]
+        if (shared := np.all(carried, axis=0)).any():
+            lent[member] = Image(shared.astype(np.uint8), grid)
+    return lent
 
 
 def _slopes(matches: Sequence[VisitMatch], weights: np.ndarray, box: Grid) -> tuple[Field, Image]:

@@ -10,6 +10,7 @@ from ..geometry import Field, Grid
 from ..kernels.filters import smooth
 from ..kernels.sampling import sample_linear
 from ..registration.intensity import ImageTerm
+from ..registration.linear import refine_as_they_are
 from ..registration.scan import TISSUE, Scan
 from ..registration.solver import LevelTerm
 
@@ -26,13 +27,20 @@ class VisitTerm:
     images: ImageTerm
 
     def at_level(self, box: Grid, shrink: float, start: Field) -> LevelTerm:
+        return self._cleaned(box, shrink, start).as_they_are(box, shrink, start)
+
+    def best_affine(self, box: Grid, shrink: float, rough: np.ndarray, velocity: Field) -> np.ndarray:
+        """From a `rough` one, whose log is `velocity`. Unlike the linear stage's, it has seen no outline or mask."""
+        return refine_as_they_are(replace(self._cleaned(box, shrink, velocity), affine=rough), box, shrink)
+
+    def _cleaned(self, box: Grid, shrink: float, start: Field) -> ImageTerm:
         term = self.images.coarsened(box, shrink)
         voxel = box.voxel_size * shrink / term.fixed.grid.voxel_size
         fixed, moving = (
             _well_inside(_unshaded(scan, _known_to_both(scan, other, start * time), voxel), voxel)
             for scan, other, time in [(term.fixed, term.moving, 1), (term.moving, term.fixed, -1)]
         )
-        return replace(term, fixed=fixed, moving=moving).as_they_are(box, shrink, start)
+        return replace(term, fixed=fixed, moving=moving)
 
 
 def _known_to_both(scan: Scan, other: Scan, to_other: Field) -> np.ndarray | None:

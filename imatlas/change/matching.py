@@ -12,7 +12,7 @@ from ..registration.agreement import Agreement
 from ..registration.contrast import UnlikeTerm
 from ..registration.domain import Domain
 from ..registration.intensity import ImageTerm
-from ..registration.levels import Level, Levels, Material
+from ..registration.levels import Level, Material
 from ..registration.overlay import Overlay
 from ..registration.scan import Scan
 from ..registration.solver import Term, solve
@@ -97,16 +97,15 @@ def _between(first: Scan, second: Scan, link: Link, space: Space, stiffness: flo
     term = VisitTerm(images) if link.relation.contrast == "same" else UnlikeTerm(images)
     stretch = np.linalg.inv(space.poses[link.second]) @ link.affine @ space.poses[link.first]
     growth = Growth(log_affine(stretch), _LEVELS[-1], stiffness).believed(space.box)
-
-    def solved(growth: Growth, levels: Levels) -> Field:
-        terms: list[Term] = [term, growth] if growth.generator.any() else [term]
-        return solve(terms, space.box, levels, stiffness, growth.velocity(space.box.padded(16).scaled(8)))[0]
-
-    if growth.generator.any():
-        # The affine saw the outlines too.
-        rough = solved(growth, _LEVELS if space.box.size < _SMALL else _LEVELS[:-1])
-        growth = growth.fitted(rough, (images.fixed, images.moving)).believed(space.box)
-    return Domain(space.box).finished(solved(growth, _LEVELS)), growth
+    nodes = space.box.padded(16).scaled(8)
+    # The link's affine saw the outlines too, and the deformation would not quite undo a false start.
+    if growth.generator.any() and isinstance(term, VisitTerm):
+        whole = replace(growth, generator=log_affine(stretch))
+        stretch = term.best_affine(space.box, 1 if space.box.size < _SMALL else 2, stretch, whole.velocity(nodes))
+        growth = replace(growth, generator=log_affine(stretch)).believed(space.box)
+    terms: list[Term] = [term, growth] if growth.generator.any() else [term]
+    velocity = solve(terms, space.box, _LEVELS, stiffness, growth.velocity(nodes))[0]
+    return Domain(space.box).finished(velocity), growth
 
 
 def _outcome(scans: list[Scan], space: Space, velocities: list[Field], link: Link, resizing: float) -> Outcome:

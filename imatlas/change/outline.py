@@ -9,6 +9,7 @@ from ..registration.scan import EMPTY, TISSUE, Scan
 
 _SILENT = 0.85  # of the zeros, the share whose neighbour is zero too; in noisy air it is about half
 _RIM = 2.0  # voxels: the SD of the blur that tells the inside from the outline
+_RAMP = 3  # voxels
 _LEAST_INSIDE = 0.1  # of the edges' energy; a silhouette has none
 _LEAST_NEAR = 0.1  # of a voxel's surroundings, the share that is tissue
 
@@ -31,7 +32,7 @@ def out_of_air(scan: Scan) -> np.ndarray | float:
 
 def within_stripping(scan: Scan) -> np.ndarray | None:
     """1 in what stripping left and 0 around it; None if nothing was stripped, or if the outline is all there is."""
-    from scipy.ndimage import label
+    from scipy.ndimage import binary_dilation, label
 
     values = scan.channels[0]
     empty = values == 0
@@ -40,6 +41,8 @@ def within_stripping(scan: Scan) -> np.ndarray | None:
     rim = [(int(extended),) * 2 for extended in scan.grid.extended]
     pieces = label(np.pad(empty, rim, constant_values=True))[0]
     inside = pieces[tuple(slice(width, -width or None) for width, _ in rim)] != pieces[0, 0, 0]
+    # Resampling after stripping leaves a ramp.
+    inside = ~binary_dilation(~inside, iterations=_RAMP, mask=values < TISSUE)
     return inside.astype(np.float32) if _shows_enough(values, inside) else None
 
 

@@ -23,6 +23,7 @@ _NUMBERED = re.compile(r"(\D*)(\d+)(\D*)")
 _FIRST = re.compile(r"(ses-)?(baseline|bl|pre)")
 _LATER = re.compile(r"(ses-)?(post|follow|fu|m\d).*")
 _BEFORE_NEGATIVE_TIMES = "-", "time-"
+_MISSING_CODES = -9, -99, -999, -9999, 99, 999, 9999, 99999
 _TIMES_LONGER = 5
 _TIMES_SHORTER = 10
 _LONGEST_YEARS = 50
@@ -53,6 +54,7 @@ def announce_study(study: Study, listing: Listing) -> None:
     intervals = [_Interval(person, *pair) for person in study.people for pair in pairwise(person.visits)]
     doubts = (
         *_of_names(study.people),
+        *_of_codes(study.people, listing),
         *_of_order(study.people, listing),
         *_of_scale(intervals, listing),
         *_of_odd_intervals(intervals, listing),
@@ -70,6 +72,18 @@ def _of_names(people: Sequence[Person]) -> Iterator[str]:
     labels = {person.name: [visit.labels for visit in person.visits if visit.labels] for person in people}
     if sharing := [name for name, files in labels.items() if len(set(files)) < len(files)]:
         yield f"several visits of {listed(sharing)} have one file of labels. Give it only for the scan it was drawn on."
+
+
+def _of_codes(people: Sequence[Person], listing: Listing) -> Iterator[str]:
+    visits = [(person, visit) for person in people for visit in person.visits]
+    others = max((abs(visit.time) for _, visit in visits if visit.time not in _MISSING_CODES), default=0)
+    coded = [(person, visit) for person, visit in visits if visit.time in _MISSING_CODES]
+    if odd := [
+        f"{person.name} visit {visit.name} ({visit.time:g})"
+        for person, visit in coded
+        if abs(visit.time) > _TIMES_LONGER * others
+    ]:
+        yield f"{listing.heading} looks like a code for a missing value in {listed(odd)}. If it is, remove the row."
 
 
 def _of_order(people: Sequence[Person], listing: Listing) -> Iterator[str]:

@@ -15,7 +15,7 @@ from ..geometry import Grid
 from ..geometry.grid import affine_of, log_stretches
 from ..geometry.resize import axis_positions
 from ..options import Linear
-from .intensity import Comparison, ImageTerm, View
+from .intensity import Comparison, ImageTerm, View, matching_grid
 
 _COARSEST_SIDE = 14  # voxels
 _FINEST_VOXELS = 800_000
@@ -46,6 +46,12 @@ def refine(term: ImageTerm, kind: Linear, *, coarse: bool = False, fine: bool = 
         evaluations = 12 if shrink == shrinks[-1] and len(shrinks) > 1 else 30
         term = replace(term, affine=_refine(term.comparison(box, shrink), term.affine, kind, stretches, evaluations))
     return term.affine
+
+
+def refine_as_they_are(term: ImageTerm, box: Grid, shrink: float) -> np.ndarray:
+    """The affine, at one level, of scans that have been coarsened already."""
+    grid = matching_grid(box, shrink)
+    return _refine(Comparison(term, grid, grid.scaled(2)), term.affine, "affine", log_stretches(term.affine, box), 30)
 
 
 def generators(kind: Linear, extended: np.ndarray) -> np.ndarray:

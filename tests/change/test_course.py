@@ -1,5 +1,7 @@
 """One person's course, on slices of a phantom whose change has a closed form."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from phantoms import brain, centred, world
@@ -114,6 +116,13 @@ def test_what_a_mask_hides_has_no_say():
     course = follow([visit(0), masked], 1)
     assert np.abs(inside(course)).max() < 0.1
     assert course.template.values[np.linalg.norm(places(course) - [-10, 10], axis=-1) < 5].min() > 25
+
+
+def test_a_mask_on_one_visit_gives_what_the_same_mask_on_both_does():
+    first, later = visit(0), visit(1, shading=0.2)
+    mask = Image((np.linalg.norm(world(SHAPE, centred(SHAPE)), axis=-1) < 22).astype(np.uint8), first.image.grid)
+    one, both = (follow([replace(first, mask=mask), replace(later, mask=own)], 1) for own in (None, mask))
+    assert np.abs(one.change.on(both.change.grid).values - both.change.values)[both.mask.values > 0].mean() < 1e-3
 
 
 def test_a_volume_swells_in_three_directions():

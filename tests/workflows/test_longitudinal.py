@@ -5,7 +5,7 @@ import shutil
 
 import numpy as np
 import pytest
-from phantoms import content, rms, save, voxels
+from phantoms import content, nifti, rms, save, voxels
 from studies import VENTRICLE, rows_of, stranger, table_of, visit
 
 import imatlas
@@ -202,3 +202,18 @@ def test_someone_else_s_visit_is_named_and_left_out_and_can_be_removed(study, ro
     assert ventricle_rates(folder)["p1"] == pytest.approx(ventricle_rates(study.folder)["p1"], rel=0.02)
     assert run(folder, own, strict=True).summary["doubtful"] == []
     assert not (folder / "subjects" / "p1" / "visits" / "v9").exists()
+
+
+def test_a_person_s_labels_that_disagree_are_doubted(rows, tmp_path):
+    first, second = of(rows, "p0")
+    labels = visit(0, 0, 0, labels=True)
+    swapped = save(tmp_path / "swapped.nii.gz", nifti(np.int16([0, 2, 1, 4, 3])[voxels(labels)], labels.affine))
+    with pytest.warns(imatlas.ResultWarning) as said:
+        run(tmp_path / "atlas", [first | {"labels": swapped}, second])
+    assert re.search("p0.*labels of visits v0 and v1 disagree", str(said[0].message))
+
+
+def test_a_code_for_a_missing_time_is_pointed_out(rows, tmp_path):
+    first, second = of(rows, "p2")
+    with pytest.warns(imatlas.InputWarning, match="missing value in p2 visit v0"):
+        run(tmp_path / "atlas", [first | {"time": -999}, second])

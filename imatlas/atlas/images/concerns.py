@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from ...diffeo.mean import GREATEST_RESIDUAL
 from ...store.atlas_folder import STANDARD, ImageAtlas
 from ...store.atlas_record import ImageRound
+from ...store.study_folder import StoredStudy
 from .plan import CONVERGED
 
 _MOST_NAMED = 10  # doubts that are spelled out
@@ -63,7 +64,9 @@ def _of_subjects(atlas: ImageAtlas) -> list[str]:
         doubts.append(f"Subject {id}: the registration is doubtful. {causes}")
     if more := ids[_MOST_NAMED:]:
         doubts.append(f"Also doubtful: {', '.join(more)}. subjects.tsv says why.")
-    if ids:
+    if ids and StoredStudy.is_in(atlas.folder):
+        doubts.append("Mend or remove what is doubtful in the table, and run the same command again.")
+    elif ids:
         doubts.append("Doubtful subjects still shape the template: mend or leave them out, and build a new atlas.")
     return doubts
 

@@ -80,7 +80,8 @@ def _write_rate(stored: StoredPerson, to_person: Diffeomorphism, folder: Path) -
 
 def _regions(job: StudyJob, person: Person, to_person: Diffeomorphism, matches: list[VisitMatch]) -> Regions:
     grid = to_person.moving
-    volumes = [region_volumes(*each, matches, grid) for each in labelled_visits(person, job.stored(person.id))]
+    labelled = labelled_visits(person, job.stored(person.id))
+    volumes = [region_volumes(labels, match, matches, grid) for _, labels, match in labelled]
     are_own = bool(volumes)
     if not are_own:
         labels = to_person.backward.pull(read_labels(job.folder / LABELS), grid, "nearest")

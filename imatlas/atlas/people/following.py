@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -18,10 +19,13 @@ from ...io.images import read_image, read_labels, write_image
 from ...io.subject import read_subject
 from ...jobs.runner import BySubject
 from ...kernels.threads import together
+from ...registration.label_term import label_ids
 from ...store.study_folder import PEOPLE, StoredPerson
 from ...store.study_record import PERSON_RECORD, PersonEntry
 from ..images.labels import voted_labels
 from .work import FollowedFile, StudyJob, StudyRunner
+
+_LEAST_OVERLAP = 0.35  # of two visits' labels; two tracings of a small structure reach 0.6
 
 
 def follow_people(runner: StudyRunner, entries: Sequence[PersonEntry]) -> list[Subject]:
@@ -40,17 +44,19 @@ def follow_people(runner: StudyRunner, entries: Sequence[PersonEntry]) -> list[S
     return [_subject(person, job.stored(person.id), file) for person, file in zip(runner.subjects, files, strict=True)]
 
 
-def labelled_visits(person: Person, stored: StoredPerson) -> Iterator[tuple[Image, VisitMatch]]:
-    """The labels of the visits that count, each with its match."""
+def labelled_visits(person: Person, stored: StoredPerson) -> Iterator[tuple[str, Image, VisitMatch]]:
+    """The labels of the visits that count, each with its visit's name and match."""
     for visit, matched in zip(person.visits, stored.record.visits, strict=True):
         if visit.labels is not None and matched.counts:
-            yield read_labels(visit.labels), stored.match(matched)
+            yield visit.name, read_labels(visit.labels), stored.match(matched)
 
 
 def _subject(person: Person, stored: StoredPerson, file: FollowedFile) -> Subject:
     labels = stored.labels_file if file.has_labels() else None
     channels = (stored.template_file,)
-    return Subject(person.id, person.name, channels, stored.mask_file, labels, doubts=stored.record.doubts)
+    return Subject(
+        person.id, person.name, channels, stored.mask_file, labels, doubts=(*stored.record.doubts, *file.doubts())
+    )
 
 
 def _follow(job: StudyJob, person: Person, out: FollowedFile, entry: PersonEntry) -> None:
@@ -59,7 +65,10 @@ def _follow(job: StudyJob, person: Person, out: FollowedFile, entry: PersonEntry
     if not (stored.is_whole() and [visit.entry for visit in stored.record.visits] == scans):
         sightings = together([partial(_sighting, visit) for visit in person.visits])
         stored.write(follow(sightings, job.stiffness), scans)
-    out.write(has_labels=_write_labels(person, job.stored(person.id)))
+    stored = job.stored(person.id)
+    remove(stored.labels_file)
+    maps = _labels_on_template(person, stored)
+    out.write(has_labels=_write_labels(maps, stored), doubts=_label_doubts(maps))
 
 
 def _sighting(visit: Visit) -> Sighting:
@@ -67,19 +76,39 @@ def _sighting(visit: Visit) -> Sighting:
     return Sighting(f"Visit {visit.name}", visit.time, images.channels[0], images.mask)
 
 
-def _write_labels(person: Person, stored: StoredPerson) -> bool:
-    """On the person's template: the vote of the labelled visits. False if there are none."""
-    remove(stored.labels_file)
+def _labels_on_template(person: Person, stored: StoredPerson) -> dict[str, Image]:
+    """By the name of their visit."""
     if all(visit.labels is None for visit in person.visits):
-        return False
+        return {}
     grid = read_image(stored.template_file).grid
-    maps = [
-        Mapping.forward(match.rigid, exp(match.velocity)).pull(labels, grid, "nearest").values
-        for labels, match in labelled_visits(person, stored)
-    ]
-    everywhere = np.ones(grid.shape, bool)
-    voted = maps[0] if len(maps) == 1 else voted_labels(((labels, everywhere) for labels in maps), grid)
+    return {
+        name: Mapping.forward(match.rigid, exp(match.velocity)).pull(labels, grid, "nearest")
+        for name, labels, match in labelled_visits(person, stored)
+    }
+
+
+def _write_labels(maps: dict[str, Image], stored: StoredPerson) -> bool:
+    """Their vote. False if it has no label."""
+    if not maps:
+        return False
+    first, *others = maps.values()
+    everywhere = np.ones(first.grid.shape, bool)
+    voters = ((labels.values, everywhere) for labels in maps.values())
+    voted = voted_labels(voters, first.grid) if others else first.values
     if voted is None or not voted.any():
         return False
-    write_image(stored.labels_file, Image(voted, grid))
+    write_image(stored.labels_file, Image(voted, first.grid))
     return True
+
+
+def _label_doubts(maps: dict[str, Image]) -> list[str]:
+    """One map may have only some of the other's labels."""
+    for (name, ours), (other, theirs) in pairwise(maps.items()):
+        shared = sorted(set(label_ids(ours.values)) & set(label_ids(theirs.values)))
+        either = np.isin(ours.values, shared) | np.isin(theirs.values, shared)
+        if either.any() and np.mean(ours.values[either] == theirs.values[either]) < _LEAST_OVERLAP:
+            return [
+                f"The labels of visits {name} and {other} disagree, so their mean volumes mean little: check that "
+                "each lies on its own scan and has the same numbers, or give only one."
+            ]
+    return []

@@ -1,5 +1,6 @@
 """The work files of a study of repeated scans."""
 
+import json
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -13,8 +14,12 @@ from ...store.study_folder import PEOPLE, StoredPerson
 class FollowedFile(WorkFile):
     """Of a person whose own folder is written."""
 
-    def write(self, *, has_labels: bool) -> None:
-        self._write(has_labels=has_labels)
+    def write(self, *, has_labels: bool, doubts: list[str]) -> None:
+        """`doubts` are about their labels."""
+        self._write(has_labels=has_labels, doubts=json.dumps(doubts))
+
+    def doubts(self) -> list[str]:
+        return list(json.loads(str(self._one("doubts"))))
 
     def has_labels(self) -> bool:
         return bool(self._one("has_labels"))
