@@ -7,7 +7,7 @@ import numpy as np
 from ..diffeo.group import exp
 from ..diffeo.mean import log_affine
 from ..diffeo.transform import Mapping
-from ..geometry import Field, Grid, move_points
+from ..geometry import Field, Grid
 from ..registration.agreement import Agreement
 from ..registration.contrast import UnlikeTerm
 from ..registration.domain import Domain
@@ -15,9 +15,10 @@ from ..registration.intensity import ImageTerm
 from ..registration.levels import Level, Material
 from ..registration.overlay import Overlay
 from ..registration.scan import Scan
-from ..registration.solver import solve
+from ..registration.solver import Term, solve
 from ..registration.verdict import local_mismatch
 from .evidence import VisitTerm
+from .growth import Growth
 from .links import Link
 from .network import Network
 from .outline import out_of_air, within_stripping
@@ -25,25 +26,30 @@ from .space import Space
 
 # Tissue that swells or wastes pushes its surroundings without swirling them, whereas noise does both alike.
 # So a change of volume costs less than a shear.
-_MATERIAL = Material(norm=5e-5, separable=True, hardening=0, bulk=-0.7)
-_STIFFNESS = 20
+_MATERIAL = Material(norm=0, separable=True, hardening=0, bulk=-0.9)
+_STIFFNESS = 30
 _LEVELS = [
     Level(
         shrink, iterations, stiffness=_STIFFNESS, material=_MATERIAL, steps_per_flow=5, first_step=0.3, last_step=0.05
     )
-    for shrink, iterations in [(4, 15), (2, 20), (1, 12)]
+    for shrink, iterations in [(4, 12), (2, 15), (1, 14)]
 ]
+_SMALL = 300_000  # voxels, of which coarse levels leave too few
 _VOXEL_BLUR = 0.4  # the SD of a voxel's own blur, as a share of its width
 _LEAST_BLUR = 0.2  # voxels
 
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    """How well a link's visits agree through the template, and any doubt about one place."""
+    """How well a link's visits agree through the template, and any doubt about one place.
+
+    `resizing` is the log of the greatest stretch or squeeze of the whole, away from its outline.
+    """
 
     link: Link
     agreement: float
     mismatch: str | None
+    resizing: float
 
 
 def match_visits(
@@ -55,12 +61,13 @@ def match_visits(
     differences = np.zeros((len(network.used), len(scans)))
     for row, link in zip(differences, network.used, strict=True):
         row[link.first], row[link.second] = -1, 1
-    velocities: list[Field] = []
+    velocities, resizings = list[Field](), []
     for link, shares in zip(network.used, np.linalg.pinv(differences).T.round(12), strict=True):
-        between = _between(laid[link.first], laid[link.second], link, space, stiffness)
+        between, growth = _between(laid[link.first], laid[link.second], link, space, stiffness)
+        resizings.append(float(np.abs(growth.stretches(space.box)).max()))
         velocities = velocities or [Field.zero(between.grid)] * len(scans)
         velocities = [velocity + between * share for velocity, share in zip(velocities, shares, strict=True)]
-    return velocities, [_outcome(scans, link, space, velocities) for link in network.used]
+    return velocities, [_outcome(scans, space, velocities, *each) for each in zip(network.used, resizings, strict=True)]
 
 
 def _laid(scan: Scan, pose: np.ndarray, box: Grid, grids: list[Grid]) -> Scan:
@@ -85,22 +92,23 @@ def _as_coarse(scan: Scan, grids: list[Grid]) -> np.ndarray:
     return np.asarray(gaussian_filter(scan.channels[0], blurs * (blurs > _LEAST_BLUR), mode="nearest"))
 
 
-def _between(first: Scan, second: Scan, link: Link, space: Space, stiffness: float) -> Field:
-    """It starts from what the link's affine does beyond the poses, so that growth of the whole meets no resistance."""
+def _between(first: Scan, second: Scan, link: Link, space: Space, stiffness: float) -> tuple[Field, Growth]:
     images = ImageTerm(*link.relation.confine(first, second), np.eye(4), "lncc", [1.0])
     term = VisitTerm(images) if link.relation.contrast == "same" else UnlikeTerm(images)
     stretch = np.linalg.inv(space.poses[link.second]) @ link.affine @ space.poses[link.first]
-    start = _linear_velocity(log_affine(stretch), space.box.padded(8).scaled(4))
-    return Domain(space.box).finished(solve([term], space.box, _LEVELS, stiffness, start)[0])
+    growth = Growth(log_affine(stretch), _LEVELS[-1], stiffness).believed(space.box)
+    nodes = space.box.padded(16).scaled(8)
+    # The link's affine saw the outlines too, and the deformation would not quite undo a false start.
+    if growth.generator.any() and isinstance(term, VisitTerm):
+        whole = replace(growth, generator=log_affine(stretch))
+        stretch = term.best_affine(space.box, 1 if space.box.size < _SMALL else 2, stretch, whole.velocity(nodes))
+        growth = replace(growth, generator=log_affine(stretch)).believed(space.box)
+    terms: list[Term] = [term, growth] if growth.generator.any() else [term]
+    velocity = solve(terms, space.box, _LEVELS, stiffness, growth.velocity(nodes))[0]
+    return Domain(space.box).finished(velocity), growth
 
 
-def _linear_velocity(generator: np.ndarray, grid: Grid) -> Field:
-    points = grid.to_world(np.moveaxis(np.indices(grid.shape), 0, -1))
-    steps = move_points(generator, points) @ grid.world_to_voxel[:3, :3].T * grid.extended
-    return Field(np.ascontiguousarray(steps, np.float32), grid)
-
-
-def _outcome(scans: list[Scan], link: Link, space: Space, velocities: list[Field]) -> Outcome:
+def _outcome(scans: list[Scan], space: Space, velocities: list[Field], link: Link, resizing: float) -> Outcome:
     """Places are named in the template's space."""
     ours, theirs = link.relation.confine(scans[link.first], scans[link.second])
     to_first, to_second = space.poses[link.first], space.poses[link.second]
@@ -108,4 +116,4 @@ def _outcome(scans: list[Scan], link: Link, space: Space, velocities: list[Field
     warp = exp(velocities[link.second] - velocities[link.first])
     overlay = Overlay.of(ours, theirs, Mapping.forward(to_second, warp))
     final = Agreement(overlay)
-    return Outcome(link, final.overall, local_mismatch(final, final, overlay, link.relation))
+    return Outcome(link, final.overall, local_mismatch(final, final, overlay, link.relation), resizing)

@@ -5,7 +5,9 @@ import json
 from pathlib import Path
 
 from . import comparisons, consistency, curves, guidance, hard_cases, kernels, release, scaling, surfaces
+from .ageing import ageing
 from .bench import Bench
+from .change import change, change_cost, change_symmetry
 from .growth import growth
 from .projection import scale, unusual
 from .regression import left_out_weeks, simulated_growth
@@ -35,10 +37,14 @@ PARTS = {
     "voxels": scaling.voxels,
     "subjects": scaling.subjects,
     "growth": growth,
+    "ageing": ageing,
     "statistics": statistics,
     "permutations": permutations,
     "weeks": left_out_weeks,
     "ages": simulated_growth,
+    "change": change,
+    "change-symmetry": change_symmetry,
+    "change-cost": change_cost,
     "labels": labels,
     "fusion": fusion,
     "labelling-cost": labelling_cost,
