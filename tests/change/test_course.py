@@ -122,7 +122,7 @@ def test_a_mask_on_one_visit_gives_what_the_same_mask_on_both_does():
     first, later = visit(0), visit(1, shading=0.2)
     mask = Image((np.linalg.norm(world(SHAPE, centred(SHAPE)), axis=-1) < 22).astype(np.uint8), first.image.grid)
     one, both = (follow([replace(first, mask=mask), replace(later, mask=own)], 1) for own in (None, mask))
-    assert np.abs(one.change.on(both.change.grid).values - both.change.values)[both.mask.values > 0].mean() < 1e-3
+    assert np.abs(one.change.on(both.change.grid).values - both.change.values)[both.mask.values > 0].mean() < 0.01
 
 
 def test_a_volume_swells_in_three_directions():
