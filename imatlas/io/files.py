@@ -15,7 +15,7 @@ from ..options import PathLike
 from .placeholders import is_apple_double, why_absent
 
 FORMAT_VERSION = 1
-REPORT = "report.html"
+REPORT, REPORT_FIGURES = "report.html", "report-figures"
 PARTIAL = ".partial"
 _LISTING = ".written"
 

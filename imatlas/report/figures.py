@@ -13,11 +13,11 @@ _DPI = 300
 _SHOWN_SCALE = 0.55
 
 
-def picture(drawn: Picture.Image, name: str, caption: str) -> str:
-    """`name` is that of its file, without an ending, and unique in the page. It is shown at about half its size."""
+def picture(drawn: Picture.Image, name: str, caption: str, *, scale: float = _SHOWN_SCALE) -> str:
+    """`name` is that of its file, without an ending, and unique in the page. It is shown at `scale` times its size."""
     file = io.BytesIO()
     drawn.save(file, "PNG", compress_level=1, dpi=(_DPI, _DPI))
-    shown = page.embedded(drawn, caption, width=round(drawn.width * _SHOWN_SCALE), quality=82)
+    shown = page.embedded(drawn, caption, width=round(drawn.width * scale), quality=82)
     return page.captioned(shown, caption, page.attachment(f"{name}.png", file.getvalue()))
 
 

@@ -13,10 +13,10 @@ from typing import Any, NamedTuple
 
 from PIL import Image as Picture
 
-from ..io.files import atomically, write_text
+from ..io.files import REPORT_FIGURES, atomically, write_text
 
 BLUE, ORANGE, GREY = "#2563a8", "#d9701a", "#8a93a3"
-FIGURES = "report-figures"
+FIGURES = REPORT_FIGURES
 _END = "<!-- end of sections -->"
 _SECTION = "<!-- section "
 _ATTACHMENT = re.compile(r'<a download="([\w.-]+)" href="data:;base64,([^"]*)">[^<]*</a>')
