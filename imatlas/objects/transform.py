@@ -123,8 +123,13 @@ class Transform(Result):
         from ..report.notebook import transform_card
 
         source = self._source
-        picture = source.warped() or source.log_jacobian()
-        return transform_card(repr(self), source.verdict, source.quality, picture, source.forward(), source.affine())
+        warped = source.warped()
+        shown = (
+            ("Moving scan, registered", warped)
+            if warped
+            else ("Log-Jacobian: brighter is larger", source.log_jacobian())
+        )
+        return transform_card(repr(self), source.verdict, source.quality, shown, source.forward(), source.affine())
 
     @cached_property
     def _source(self) -> Source:

@@ -1,46 +1,55 @@
 """What a notebook shows of a transform or an atlas."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..diffeo.transform import Chain
-from ..geometry import Image, move_points
+from ..geometry import Grid, Image
 from ..registration.quality import Quality
 from ..registration.verdict import Verdict
 from ..store.atlas_folder import AnyAtlas
 from . import page
-from .planes import deformed_grid, display_range, grey, planes_through, side_by_side
+from .planes import display_range, planes_through, suited
+from .sheets import Views, grey_panels, stacked
+from .stages import bent_grids
 
-_PIXELS = 240
+_PIXELS = 260
 
 
 def transform_card(
-    title: str, verdict: Verdict | None, quality: Quality | None, image: Image, forward: Chain, affine: np.ndarray
+    title: str,
+    verdict: Verdict | None,
+    quality: Quality | None,
+    shown: tuple[str, Image],
+    forward: Chain,
+    affine: np.ndarray,
 ) -> str:
-    """`image` is in fixed space. Under it is a grid, bent as the transform bends it apart from its affine."""
-    planes, limits = planes_through(image, _PIXELS), display_range(image.values)
-    views = [grey(plane.of(image), limits) for plane in planes]
-    back = np.linalg.inv(affine)
-    grids = [
-        deformed_grid(plane, move_points(back, forward(plane.points)), view)
-        for plane, view in zip(planes, views, strict=True)
-    ]
+    """`shown` is an image in fixed space, after its name. With it goes a grid, bent by the deformation."""
+    name, image = shown
+    planes = planes_through(image, suited(_PIXELS, image.grid))
+    panels = grey_panels(planes, image, display_range(image.values))
+    grids = bent_grids(planes, [panel.rgb for panel in panels], forward, affine)
     lines = list(verdict.doubts) if verdict else []
     if quality:
         lines.append(
             f"Jacobian {quality.min_jacobian:.2g} to {quality.max_jacobian:.3g}; "
             f"RMS displacement {quality.rms_displacement_mm:.3g} mm."
         )
-    return _card(title, lines, {"In fixed space": views, "The deformation": grids})
+    return _card(title, lines, [Views(name, panels), Views("The deformation", grids)], image.grid)
 
 
 def atlas_card(title: str, atlas: AnyAtlas) -> str:
     template, doubtful = atlas.image(), atlas.record.doubtful
-    limits = display_range(template.values)
-    views = [grey(plane.of(template), limits) for plane in planes_through(template, _PIXELS)]
-    return _card(title, [f"Doubtful: {', '.join(doubtful)}."] if doubtful else [], {"The template": views})
+    planes = planes_through(template, suited(_PIXELS, template.grid))
+    panels = grey_panels(planes, template, display_range(template.values))
+    if template.grid.is_slice and not atlas.record.has_intensities:
+        panels = [replace(panel, axes=None, place="") for panel in panels]  # a flat outline has no anatomical sides
+    lines = [f"Doubtful: {', '.join(doubtful)}."] if doubtful else []
+    return _card(title, lines, [Views("The template", panels)], template.grid)
 
 
-def _card(title: str, lines: list[str], pictures: dict[str, list[np.ndarray]]) -> str:
-    rows = (f"<div>{page.embedded(side_by_side(panels), name)}</div>" for name, panels in pictures.items())
-    words = "".join(map(page.paragraph, [*lines, "The subject's left is on the left."]))
-    return f"<div><p><b>{page.text(title.strip('<>'))}</b></p>{''.join(rows)}{words}</div>"
+def _card(title: str, lines: list[str], images: list[Views], grid: Grid) -> str:
+    picture = page.embedded(stacked(images, suited(_PIXELS, grid)), "; ".join(image.title for image in images))
+    words = "".join(map(page.paragraph, lines))
+    return f"<div><p><b>{page.text(title.strip('<>'))}</b></p><div>{picture}</div>{words}</div>"

@@ -2,62 +2,61 @@
 
 from collections.abc import Iterable, Sequence
 
-import numpy as np
-
-from ..diffeo.transform import Diffeomorphism, Mapping
-from ..options import Tuning
+from ..options import Axis
+from ..registration.attempts import Problem
 from ..registration.quality import Quality
-from ..registration.scan import Scan
 from ..registration.verdict import Verdict
 from . import page
-from .planes import display_range, edges_of, grey, planes_through, side_by_side, tinted
+from .methods import SOFTWARE, methods_section, registration_words
 
 _CONTRASTS = {"same": "the same", "similar": "not alike", "other": "different"}
 
 
-def before_and_after(fixed: Scan, moving: Scan, transform: Diffeomorphism, *, deformed: bool) -> list[str]:
-    """Captioned pictures: the fixed scan, then the moving one under its edges at each stage."""
-    image = fixed.image()
-    planes = planes_through(image, 340)
-    views = [plane.of(image) for plane in planes]
-    edges = [edges_of(view) for view in views]
-    pictures = {"The fixed scan": [grey(view, display_range(image.values)) for view in views]}
-    stages = {"Before: as the headers place them": Mapping.linear(np.eye(4))}
-    if deformed and not np.array_equal(transform.affine, np.eye(4)):
-        stages["After the linear stage"] = Mapping.linear(transform.affine)
-    stages["After"] = transform.forward
-    limits = display_range(moving.channels[0])
-    for caption, mapping in stages.items():
-        moved = [grey(plane.of(moving.image(), mapping(plane.points)), limits) for plane in planes]
-        pictures[caption] = list(map(tinted, moved, edges))
-    names = ", ".join(plane.name for plane in planes)
-    return [
-        page.paragraph(
-            f"The moving scan under the fixed scan's edges, in orange. Planes: {names}; left is on the left."
-        ),
-        *(
-            page.captioned(page.embedded(side_by_side(panels), caption), caption)
-            for caption, panels in pictures.items()
-        ),
-    ]
-
-
 def pair_report(
-    fixed: str, moving: str, tuning: Tuning, verdict: Verdict, quality: Quality, pictures: Sequence[str]
+    fixed: str, moving: str, verdict: Verdict, quality: Quality, pictures: Sequence[str], methods: Sequence[str]
 ) -> str:
-    """The page. `fixed` and `moving` are the scans' names."""
-    facts = {
-        **quality_facts(quality),
-        "Volume, moving over fixed": quality.volume_scale,
-        "Folds": quality.folds,
-        "Settings": f"{tuning.preset}, linear: {tuning.linear}" + ", no deformation" * tuning.linear_only,
-    }
+    """The page. `fixed` and `moving` are the scans' names, and `methods` are from `pair_words`."""
     sections = [
         verdict_section(verdict),
-        page.section("match", "Before and after", *pictures),
-        page.section("figures", "The transform", page.facts(facts), page.facts({"Fixed": fixed, "Moving": moving})),
+        page.section("match", "Before and after", page.facts({"Fixed": fixed, "Moving": moving}), *pictures),
+        transform_section(quality, "Volume, moving over fixed"),
+        methods_section(*methods),
     ]
     return page.whole_page(f"{moving} onto {fixed}", sections)
+
+
+def pair_words(problem: Problem, verdict: Verdict, *, masked: bool, axis: Axis | None) -> list[str]:
+    """What guides only the deformation goes unsaid where there is none."""
+    tuning, is_started = problem.tuning, problem.initial is not None
+    first = f"The moving scan was registered to the fixed scan with {SOFTWARE}"
+    if is_started and tuning.linear_only and tuning.linear == "none":
+        return [f"{first}, by a given linear transform that was not refined."]
+    words = [
+        f"{first}{', starting from a given linear transform' * is_started}.",
+        registration_words(tuning, verdict.metric),
+        "Voxels outside the given masks did not count." * masked,
+    ]
+    if tuning.linear_only:
+        return words
+    kinds = {"landmark": "Paired landmarks", "varifold": "Curves or meshes, as varifolds (Charon and Trouvé, 2013),"}
+    for *_, metric in problem.shapes if tuning.curve_weight else ():
+        words.append(f"{kinds[metric]} drove the deformation too, with weight {tuning.curve_weight:g}.")
+    if axis:
+        space = "the world" if axis in "xyz" else "the moving scan's voxels"
+        words.append(f"The deformation was kept to the {axis} axis of {space}.")
+    return words
+
+
+def transform_section(quality: Quality, volume: str) -> str:
+    """`volume` is what the ratio of volumes is called."""
+    distances = {"curves": quality.curve_distance_mm, "landmarks": quality.landmark_distance_mm}
+    facts = {
+        **quality_facts(quality),
+        volume: quality.volume_scale,
+        "Folds": quality.folds,
+        **{f"Mean distance of the {name}": f"{mm:.3g} mm" for name, mm in distances.items() if mm is not None},
+    }
+    return page.section("figures", "The transform", page.facts(facts))
 
 
 def quality_facts(quality: Quality) -> dict[str, object]:

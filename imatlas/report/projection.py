@@ -1,38 +1,35 @@
-"""The reports of `project`."""
+"""The report of `project` on one scan or shape: its match, and how unusual it is."""
 
-from collections.abc import Mapping, Sequence
-from pathlib import Path
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 
 from ..geometry import Image, Mesh, Shape, move_points
+from ..registration.quality import Quality
 from ..registration.verdict import Verdict
 from ..shapes.match import ShapeMatch
-from ..stats.model import Model, Placement
+from ..spelling import counted
 from ..stats.norms import LEVEL, Standing, too_few_members
 from ..stats.yardstick import LocalSize, Yardstick
-from ..store.atlas_folder import AnyAtlas
-from ..store.model_folder import mode_name
-from ..store.transform_folder import StoredTransform
-from . import page
-from .atlas import SubjectCards
-from .modes import plot_scores
-from .overlays import colour_bar, magnitude_scale, overlay, signed_scale
-from .page import BLUE, ORANGE
-from .pair import remarks, verdict_section
-from .planes import planes_through, side_by_side
+from . import figures, page
+from .annotations import ColourBar, Key, Legend
+from .montage import montage
+from .overlays import colour_bar, magnitude_scale, signed_scale
+from .page import BLUE, GREY, ORANGE
+from .pair import remarks, transform_section, verdict_section
+from .placement import NEW
+from .planes import display_range, grey, planes_through, side_by_side, suited, tinted
 from .plots import new_figure
 from .sketch import sketches
 from .surface import SurfaceView, facing
 
 _LEAST_SCALE = 4.0  # SDs, so that an ordinary scan's map stays pale
+_OUTLINE = 60, 220, 90
 
 
-def scan_sections(atlas: AnyAtlas, folder: Path, name: str, verdict: Verdict) -> list[str]:
-    card = SubjectCards(atlas.image()).card(StoredTransform.open(folder), name)
-    match = page.section("match", "Match to the template", page.paragraph(SubjectCards.LEGEND), card)
-    return [verdict_section(verdict), match]
+def scan_sections(name: str, verdict: Verdict, quality: Quality, pictures: Sequence[str]) -> list[str]:
+    match = page.section("match", "Match to the template", page.facts({"Scan": name}), *pictures)
+    return [verdict_section(verdict), match, transform_section(quality, "Size against the template")]
 
 
 def shape_sections(template: Shape, shape: Shape, match: ShapeMatch, doubts: Sequence[str]) -> list[str]:
@@ -60,22 +57,24 @@ def shape_sections(template: Shape, shape: Shape, match: ShapeMatch, doubts: Seq
 
 
 def standing_section(yardstick: Yardstick, standing: Standing) -> str:
-    figures, count, (low, high) = standing.figures(), len(standing.members), standing.interval
+    found, count, (low, high) = standing.figures(), len(standing.members), standing.interval
     facts = {
         "Percentile": f"{standing.percentile:.3g}",
         "Its 95% interval": f"{low:.0f} to {high:.0f}",
-        "Largest |z|": figures["largest_z"],
-        "Its family-wise p": figures["p_fwe"],
+        "Largest |z|": found["largest_z"],
+        "Its family-wise p": found["p_fwe"],
     }
     nearer = np.count_nonzero(standing.members < standing.deviation)
     words = (
-        f"It is further from the mean than {nearer} of {count} members, "
+        f"It is further from the mean than {nearer} of {counted(count, 'member')}, "
         "each of which was compared with the others alone."
     )
-    figure, (axis,) = new_figure(height=2.4)
-    axis.hist(standing.members, bins="sqrt", color=BLUE, label="members")
-    axis.axvline(standing.deviation, color=ORANGE, linewidth=2.5, label="this one")
-    axis.set(xlabel="deviation from the mean", ylabel="members")
+    figure, (axis,) = new_figure(width=5.4, height=2.6)
+    axis.hist(standing.members, bins="sqrt", color=GREY, label="members")
+    axis.axvline(standing.deviation, color=NEW, linewidth=2.5, label="this subject")
+    measure = yardstick.measure
+    unit = "local volume, template = 1" if isinstance(measure, LocalSize) else "mm"
+    axis.set(xlabel=f"RMS deviation from the mean ({unit})", ylabel="members (count)")
     axis.locator_params(axis="y", integer=True)
     axis.legend(frameon=False)
     caution = too_few_members(count) or ""
@@ -84,27 +83,35 @@ def standing_section(yardstick: Yardstick, standing: Standing) -> str:
             f"Beyond |z| = {standing.threshold:.3g}, which at most {LEVEL:.0%} of ordinary subjects pass anywhere, "
             f"lies {np.mean(standing.p_fwe <= LEVEL):.2%} of it."
         )
-    measure = yardstick.measure
     if isinstance(measure, LocalSize):
         pictures = _size_map(yardstick.atlas.image(), measure, standing)
     else:
         pictures = _displacement_map(measure.template, standing)
     said = page.paragraph(caution, "note" if standing.threshold is None else "")
-    parts = page.facts(facts), page.paragraph(words), said, page.plotted(figure, "The members' deviations"), *pictures
+    deviations = figures.plot(figure, "deviation", "Its deviation from the mean, among the members'.")
+    parts = page.facts(facts), page.paragraph(words), said, *pictures, deviations
     return page.section("unusual", "How unusual it is", *parts)
 
 
 def _size_map(template: Image, measure: LocalSize, standing: Standing) -> list[str]:
-    z, limit = measure.image(standing.z), standing.threshold or _LEAST_SCALE
-    strength = np.abs(standing.z)
+    z, limit, is_beyond = measure.image(standing.z), standing.threshold or _LEAST_SCALE, standing.p_fwe <= LEVEL
     peak = z.grid.to_world(np.array(np.unravel_index(np.abs(z.values).argmax(), z.grid.shape)))
-    opacity = measure.image(np.where(standing.p_fwe <= LEVEL, 1, 0.7 * np.minimum(strength / limit, 1)))
-    words = (
-        "Local size against the members', on the template: red is larger and blue smaller. "
-        "The planes pass through the largest |z|. Only places beyond the threshold are solid."
-    )
-    planes = planes_through(template, 340, peak)
-    return [page.paragraph(words), overlay(template, planes, z, opacity, signed_scale(limit), "z")]
+    opacity = measure.image(np.where(is_beyond, 1, 0.6 * np.minimum(np.abs(standing.z) / limit, 1) ** 2))
+    beyond, scale, limits = measure.image(is_beyond), signed_scale(limit), display_range(template.values)
+    panels = []
+    for plane in planes_through(template, suited(340, template.grid), peak):
+        colours = scale.to_rgba(plane.of(z))[..., :3] * 255
+        rgb = tinted(grey(plane.of(template), limits), plane.of(opacity), colours)
+        panels.append(plane.panel(rgb, outlines=[(plane.of(beyond), _OUTLINE)]))
+    keys: list[Key] = [ColourBar.showing(scale, "local size (z): smaller to larger", standing.z)]
+    caption = "Local size against the members', on the template, through the largest |z|. Colours fade towards 0. "
+    if is_beyond.any():
+        keys.append(Legend([(f"family-wise p ≤ {LEVEL}", _OUTLINE)]))
+        caption += "Only the outlined places are significant."
+    else:
+        caption += "No place is significant."
+    drawn = montage([panels], suited(figures.PRINT_PIXELS, template.grid), keys=keys)
+    return [figures.picture(drawn, "unusual", caption)]
 
 
 def _displacement_map(template: Shape, standing: Standing) -> list[str]:
@@ -121,38 +128,3 @@ def _displacement_map(template: Shape, standing: Standing) -> list[str]:
         picture = page.plotted(figure, "z along the shape")
     words = "How far each point of the template moves from where the members put it, in their RMS distances."
     return [page.paragraph(words), page.row([picture, colour_bar(scale, "z")])]
-
-
-def scores_section(model: Model, placement: Placement) -> str:
-    scores = placement.scores
-    figure, (scatter, bars) = new_figure(2, height=3.4)
-    plot_scores(scatter, model)
-    scatter.scatter(*[*scores, 0][:2], s=160, marker="*", color=ORANGE, label="this one")
-    scatter.legend()
-    bars.bar(range(1, len(scores) + 1), scores, color=ORANGE)
-    bars.set(xlabel="mode", ylabel="score (SD)")
-    bars.locator_params(axis="x", integer=True)
-    facts = {
-        "Mahalanobis distance": placement.mahalanobis,
-        "Share that no mode explains": f"{placement.residual_fraction:.0%}",
-    }
-    return page.section("scores", "Place in the population", page.facts(facts), page.plotted(figure, "Scores"))
-
-
-def write_overview(path: Path, rows: Sequence[Mapping[str, Any]], model: Model | None) -> None:
-    """Of several newcomers, from the rows of their `scores.tsv`."""
-    shown = "subject", "verdict", "percentile", "percentile_low", "percentile_high", "largest_z", "p_fwe"
-    ordered = sorted(rows, key=lambda row: (row["verdict"] == "good", -row.get("deviation", 0)))
-    table = page.table([{name.replace("_", " "): row[name] for name in shown if name in row} for row in ordered])
-    doubts = [f"{row['subject']}: {row['doubts']}" for row in rows if row["verdict"] != "good"]
-    caution = model and too_few_members(len(model.space.atlas.ids))
-    words = page.paragraph("The doubtful come first, then the most unusual. Each has its own report in its folder.")
-    sections = [page.section("subjects", "Subjects", remarks(doubts, [caution] if caution else []), words, table)]
-    if model:
-        figure, (axis,) = new_figure(height=3.4)
-        plot_scores(axis, model)
-        first, second = ([row.get(mode_name(index), 0) for row in rows] for index in range(2))
-        axis.scatter(first, second, s=90, marker="*", color=ORANGE, label="projected")
-        axis.legend()
-        sections.insert(0, page.section("scores", "Place in the population", page.plotted(figure, "Scores")))
-    page.write_page(path, "New subjects in the atlas", sections)

@@ -8,35 +8,77 @@ import numpy as np
 from ..geometry import Image
 from ..io.images import read_image
 from ..io.shapes import read_shape
+from ..spelling import counted
+from ..stats.model import Model
+from ..store.atlas_folder import AnyAtlas
 from . import page
-from .planes import display_range, grey, planes_through, side_by_side
+from .methods import SOFTWARE, methods_section
+from .origin import built_words, model_words
+from .planes import display_range, planes_through, suited
+from .sheets import Views, grey_panels, series
 from .sketch import sketches
 
-_SHOWN = 24
+_SHOWN, _MODES_LISTED = 23, 8  # with the template, the samples fill four rows of six
+_PIXELS = 280
 
 
 def write_samples_report(
-    path: Path, template: Image, images: Sequence[Path], shapes: Sequence[Path], scores: np.ndarray
+    path: Path,
+    atlas: AnyAtlas,
+    images: Sequence[Path],
+    shapes: Sequence[Path],
+    scores: np.ndarray,
+    methods: Sequence[str],
 ) -> None:
-    planes, limits = planes_through(template, 210), display_range(template.values)
+    words = "These anatomies are synthetic: each is the template, deformed along the modes."
+    words += f" The first {_SHOWN} of {len(images):,} are shown." * (len(images) > _SHOWN)
+    pictures = _images(atlas.image(), images[:_SHOWN]) if atlas.record.has_intensities else []
+    sections = [
+        page.section("samples", "Samples", page.paragraph(words), *pictures, *_shapes(shapes[:_SHOWN])),
+        _scores_section(images, scores),
+        methods_section(*methods),
+    ]
+    page.write_page(path, counted(len(images), "sample"), sections)
 
-    def card(image: Image, caption: str) -> str:
-        return page.captioned(
-            page.embedded(side_by_side([grey(plane.of(image), limits) for plane in planes]), caption), caption
-        )
 
-    cards = [card(template, "template")]
-    for file, row in zip(images[:_SHOWN], scores, strict=False):
-        cards.append(
-            card(read_image(file), f"{file.name.split('.')[0]}: {', '.join(f'{score:+.1f}' for score in row[:3])}")
-        )
-    outlines = [read_shape(file) for file in shapes[:_SHOWN]]
-    for file, shape in zip(shapes, outlines, strict=False):
-        cards.append(page.captioned(sketches(outlines, 340)[0].shape(shape, page.BLUE).svg(file.name), file.name))
-    words = (
-        "These anatomies are synthetic: each is the template, deformed along the modes. "
-        "Captions give the first scores, in SDs."
-    )
-    page.write_page(
-        path, f"{len(images)} samples", [page.section("samples", "Samples", page.paragraph(words), page.row(cards))]
-    )
+def sample_words(model: Model, count: int, seed: int | None, greatest: float) -> list[str]:
+    """Without a `seed`, the scores were given. Drawn ones lie within ± `greatest`."""
+    anatomies = counted(count, "synthetic anatomy was", "synthetic anatomies were")
+    drawn = f"drawn independently from a standard normal distribution, cut at ±{greatest:g} (seed {seed})"
+    return [
+        built_words(model.space.atlas.record),
+        model_words(model),
+        f"With {SOFTWARE}, {anatomies} made by deforming the template by the mean plus the modes, weighted by scores "
+        f"in standard deviations that were {'chosen by hand' if seed is None else drawn}.",
+    ]
+
+
+def _images(template: Image, files: Sequence[Path]) -> list[str]:
+    pixels = suited(_PIXELS, template.grid)
+    planes, limits = planes_through(template, pixels), display_range(template.values)
+    views = [Views("template", grey_panels(planes, template, limits))]
+    views += [Views(_name(file), grey_panels(planes, read_image(file), limits)) for file in files]
+    return series(views, pixels, "samples", "The template and the samples, on the same planes and at one scale.")
+
+
+def _shapes(files: Sequence[Path]) -> list[str]:
+    outlines = [read_shape(file) for file in files]
+    cards = [
+        page.captioned(sketches(outlines, 340)[0].shape(shape, page.BLUE).svg(file.name), file.name)
+        for file, shape in zip(files, outlines, strict=True)
+    ]
+    return [page.row(cards)] if cards else []
+
+
+def _scores_section(files: Sequence[Path], scores: np.ndarray) -> str:
+    rows = [
+        {"Sample": _name(file), **{f"Mode {number}": score for number, score in enumerate(row, 1)}}
+        for file, row in zip(files, scores[:, :_MODES_LISTED].tolist(), strict=True)
+    ]
+    words = "In standard deviations."
+    words += f" samples.tsv has all {scores.shape[1]} modes." * (scores.shape[1] > _MODES_LISTED)
+    return page.section("scores", "Scores", page.paragraph(words), page.table(rows))
+
+
+def _name(file: Path) -> str:
+    return file.name.split(".")[0]

@@ -1,91 +1,147 @@
 """The report of `segment`."""
 
-import colorsys
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 from PIL import Image as Picture
 
-from ..geometry import Image
+from ..cohort.roster import listed
 from ..io.files import REPORT
-from ..store.segmentation_folder import PICTURE, VOLUMES, ScanRecord
-from . import page
+from ..progress import counting
+from ..segmentation.labeller import Labeller
+from ..spelling import counted
+from ..store.segmentation_folder import PICTURE, VOLUMES, Region, ScanRecord
+from . import figures, page
+from .annotations import Colour, Legend
+from .label_pictures import label_colours, thumbnail, with_key
+from .methods import methods_section
+from .origin import built_words, newcomer_words
 from .pair import remarks
-from .planes import Plane, display_range, grey, planes_through, side_by_side, tinted
 
-_GOLDEN = 0.618034  # hues this far apart stay distinct, however many there are
-_LEGEND = (
-    "Above, the labels. Below, the voxels where the vote was close, in orange. The subject's left is on the left. "
-    "Doubtful scans come first."
-)
+_PICTURE_BYTES = 15e6  # of the page, for all the scans
+_DOUBTFUL_SHARE = 4  # times a good scan's
+_MOST_IN_KEY, _LONGEST_IN_KEY = 40, 40  # labels, and letters
 
 
-def labelled_picture(image: Image, labels: Image, confidence: Image, ids: Sequence[int]) -> Picture.Image:
-    """`ids` are all of the atlas's, in order, so that a label has one colour in every scan."""
-    inside = np.nonzero(labels.values)
-    # A little off the midline, where there is more than the fissure to see.
-    centre = labels.grid.to_world(np.quantile(inside, 0.42, axis=1)) if len(inside[0]) else None
-    planes, limits = planes_through(image, 320, centre), display_range(image.values)
-    views = [grey(plane.of(image), limits) for plane in planes]
-    coloured = [_coloured(view, _nearest(plane, labels), ids) for view, plane in zip(views, planes, strict=True)]
-    doubt = Image(1 - confidence.values, confidence.grid)
-    unsure = [tinted(view, np.minimum(1.6 * plane.of(doubt), 0.9)) for view, plane in zip(views, planes, strict=True)]
-    return Picture.fromarray(np.vstack([np.asarray(side_by_side(row)) for row in (coloured, unsure)]))
+@dataclass(frozen=True)
+class _Labels:
+    """`unit` is that of their sizes."""
 
-
-def _nearest(plane: Plane, labels: Image) -> np.ndarray:
-    return labels.at(labels.grid.to_voxels(plane.points), "nearest")
-
-
-def _coloured(view: np.ndarray, labels: np.ndarray, ids: Sequence[int]) -> np.ndarray:
-    colours = np.array([colorsys.hsv_to_rgb(rank * _GOLDEN % 1, 0.8, 255) for rank in range(len(ids) + 1)])
-    return tinted(view, 0.35 * (labels != 0), colours[np.searchsorted(ids, labels)])
+    names: Mapping[int, str]
+    colours: Mapping[int, Colour]
+    unit: str
 
 
 def write_segmentation_report(
-    folder: Path, scans: Mapping[str, ScanRecord], names: Mapping[int, str], notes: Sequence[str], failed: Sequence[str]
+    folder: Path, labeller: Labeller, scans: Mapping[str, ScanRecord], failed: Sequence[str], methods: Sequence[str]
 ) -> None:
-    """`notes` are about the atlas, and `failed` has a sentence for each scan that has no result."""
-    good = sum(not scan.match.doubts for scan in scans.values())
-    total = len(scans) + len(failed)
-    said = page.paragraph(f"Good matches to the template: {good} of {total}."), remarks(failed, notes)
-    in_order = sorted(scans, key=lambda id: not scans[id].match.doubts)
+    """`failed` has a sentence for each scan that has no result."""
+    atlas = labeller.atlas
+    labels = _Labels(atlas.label_names(), label_colours(labeller.label_ids), "mm²" if atlas.grid.is_slice else "mm³")
+    good, total = sum(not scan.match.doubts for scan in scans.values()), len(scans) + len(failed)
+    said = page.paragraph(f"Good matches to the template: {good:,} of {total:,}."), remarks(failed, labeller.notes)
     sections = [
         page.section("verdict", "Verdict: good" if good == total else "Verdict: doubtful", *said),
-        page.section("subjects", "Scans", page.paragraph(_LEGEND), *(_card(folder, id, scans[id]) for id in in_order)),
-        _regions(list(scans.values()), names),
+        _example(folder, scans, labels),
+        _regions(list(scans.values()), labels),
+        _scans(folder, scans, labels.unit),
+        methods_section(*methods),
     ]
-    page.write_page(folder / REPORT, f"Labels of {total} scan{'s' * (total > 1)}", sections)
+    page.write_page(folder / REPORT, f"Labels of {counted(total, 'scan')}", sections)
 
 
-def _card(folder: Path, id: str, scan: ScanRecord) -> str:
-    facts = {
-        "Verdict": scan.match.word,
-        "Agreement": scan.match.agreement,
-        "Mean confidence": scan.confidence,
-        "Labelled mm³": scan.volume_mm3,
-        "Voters": ", ".join(scan.voters),
-    }
-    with Picture.open(folder / id / PICTURE) as picture:
-        shown = page.embedded(picture, f"Labels and confidence of {id}")
-    said = remarks(scan.match.doubts, scan.match.notes)
-    return f"<article><h3>{page.text(id)}</h3>{said}{page.facts(facts)}{shown}</article>"
-
-
-def _regions(scans: Sequence[ScanRecord], names: Mapping[int, str]) -> str:
-    by_label = [{region.label: region for region in scan.regions} for scan in scans]
-    rows = []
-    for label in sorted({label for regions in by_label for label in regions}):
-        found = [regions[label] for regions in by_label if label in regions]
-        rows.append(
-            {
-                "label": label,
-                "name": names.get(label, ""),
-                "scans": len(found),
-                "median mm³": float(np.median([region.volume_mm3 for region in found])),
-                "median confidence": float(np.median([region.confidence for region in found])),
-            }
+def segmentation_words(labeller: Labeller, scans: Mapping[str, ScanRecord], *, masked: bool) -> list[str]:
+    record, candidates = labeller.atlas.record, len(labeller.candidates)
+    voters = f"The atlas's {counted(candidates, 'usable labelled subject was', 'usable labelled subjects were')}"
+    if labeller.voters < candidates:
+        voters = (
+            f"Of the atlas's {candidates:,} usable labelled subjects, the {labeller.voters} that correlated best with "
+            f"a scan near the labels {'was' if labeller.voters == 1 else 'were'}"
         )
-    words = page.paragraph(f"Over the scans that have each label. {VOLUMES} has every scan's volumes.")
-    return page.section("regions", "Regions", words, page.table(rows)) if rows else ""
+    return [
+        built_words(record),
+        newcomer_words(record, labeller.tuning.metric, [scan.match.metric for scan in scans.values()], masked=masked),
+        "No further velocities were composed for new scans." * bool(record.options.tuning.refine),
+        f"{voters} then registered diffeomorphically to the scan itself.",
+        "Labels were fused by a vote at each voxel, weighted by the inverse of the local squared difference in "
+        "intensity (Artaechevarria et al., 2009); in a close vote, a label gained where the voxel resembled its "
+        "neighbours of that label.",
+        f"{'Areas' if labeller.atlas.grid.is_slice else 'Volumes'} were measured on each scan's own grid.",
+    ]
+
+
+def _example(folder: Path, scans: Mapping[str, ScanRecord], labels: _Labels) -> str:
+    good = [id for id, scan in scans.items() if not scan.match.doubts]
+    by_confidence = sorted(good or scans, key=lambda id: scans[id].confidence)
+    id = by_confidence[len(by_confidence) // 2]
+    found = [region.label for region in scans[id].regions if region.label in labels.colours]
+    caption = f"{id}: its labels, and where the winning label had only a small share of the votes."
+    caption += f" It has the median confidence of the {'good ' * bool(good)}scans." * (len(by_confidence) > 1)
+    with Picture.open(folder / id / PICTURE) as file:
+        picture = file.convert("RGB")
+    if 0 < len(found) <= _MOST_IN_KEY:
+        key = [(labels.names.get(label, f"label {label}")[:_LONGEST_IN_KEY], labels.colours[label]) for label in found]
+        picture = with_key(picture, Legend(key))
+    elif found:
+        caption += " The table of regions has each label's colour."
+    return page.section("labels", "Labels", figures.picture(picture, "labels", caption, scale=0.8))
+
+
+def _regions(scans: Sequence[ScanRecord], labels: _Labels) -> str:
+    by_label: dict[int, list[Region]] = defaultdict(list)
+    for scan in scans:
+        for region in scan.regions:
+            by_label[region.label].append(region)
+    rows = [
+        {
+            "Colour": page.Marked("■■", f"label-{label}"),
+            "Label": label,
+            **({"Name": labels.names.get(label, "")} if labels.names else {}),
+            "Scans": len(found),
+            f"Median size ({labels.unit})": float(np.median([region.volume_mm3 for region in found])),
+            "Median confidence": float(np.median([region.confidence for region in found])),
+        }
+        for label, found in sorted(by_label.items())
+    ]
+    style = "".join(f".label-{id}{{color:rgb{rgb};background:rgb{rgb}}}" for id, rgb in labels.colours.items())
+    words = page.paragraph(f"Over the scans that have each label. {VOLUMES} has every scan's sizes.")
+    return page.section("regions", "Regions", f"<style>{style}</style>", words, page.table(rows)) if rows else ""
+
+
+def _scans(folder: Path, scans: Mapping[str, ScanRecord], unit: str) -> str:
+    in_order = sorted(scans, key=lambda id: not scans[id].match.doubts)
+    rows = [
+        {
+            "Scan": page.Link(id, f"scan-{number}"),
+            "Verdict": page.Marked(scans[id].match.word, scans[id].match.word),
+            "Agreement": scans[id].match.agreement,
+            "Mean confidence": scans[id].confidence,
+            f"Labelled ({unit})": scans[id].volume_mm3,
+        }
+        for number, id in enumerate(in_order)
+    ]
+    pictures = _thumbnails(folder, scans) if len(scans) > 1 else dict.fromkeys(scans, "")
+    cards = [_card(f"scan-{number}", id, scans[id], pictures[id]) for number, id in enumerate(in_order)]
+    words = f"Doubtful scans come first. Each scan's folder has its picture at full size, as {PICTURE}."
+    return page.section("subjects", "Scans", page.paragraph(words), page.table(rows), page.row(cards))
+
+
+def _thumbnails(folder: Path, scans: Mapping[str, ScanRecord]) -> dict[str, str]:
+    shares = {id: _DOUBTFUL_SHARE if scan.match.doubts else 1 for id, scan in scans.items()}
+    budget, pictures = _PICTURE_BYTES / sum(shares.values()), {}
+    with counting("Drawing the report", len(scans)) as count:
+        for id, share in shares.items():
+            with Picture.open(folder / id / PICTURE) as picture:
+                pictures[id] = thumbnail(picture, f"Labels and close votes of {id}", share * budget)
+            count()
+    return pictures
+
+
+def _card(anchor: str, id: str, scan: ScanRecord, picture: str) -> str:
+    said = remarks(scan.match.doubts, scan.match.notes)
+    voters = f"Voters, the most similar first: {listed(scan.voters, 10)}."
+    shown = page.captioned(picture, voters) if picture else page.paragraph(voters)
+    return f'<article id="{anchor}"><h3>{page.text(id)}</h3>{said}{shown}</article>'

@@ -4,13 +4,13 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from ..io.files import REPORT, read_record, write_record
+from ..io.files import REPORT, REPORT_FIGURES, read_record, write_record
 from ..io.tables import write_table
 from ..registration.verdict import Verdict
 from .records import decoded, encoded
 
 RECORD, VOLUMES, SCAN_TABLE = "segmentations.json", "volumes.tsv", "subjects.tsv"
-SUMMARIES = VOLUMES, SCAN_TABLE, REPORT
+SUMMARIES = VOLUMES, SCAN_TABLE, REPORT, REPORT_FIGURES
 SCAN_RECORD = "segmentation.json"
 LABELS, CONFIDENCE, PICTURE = "labels.nii.gz", "confidence.nii.gz", "picture.png"
 

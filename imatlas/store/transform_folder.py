@@ -11,7 +11,7 @@ import numpy as np
 from ..diffeo.transform import Diffeomorphism, Mapping
 from ..geometry import Field, Grid, Image
 from ..io.fields import read_vectors, vector_image
-from ..io.files import replacing_folder, was_written, written_files
+from ..io.files import REPORT, REPORT_FIGURES, replacing_folder, was_written, written_files
 from ..io.images import read_image, write_image
 from ..io.itk import read_affine, read_warp, write_affine, write_warp
 from ..kernels.threads import together
@@ -135,6 +135,10 @@ class StoredTransform:
         with replacing_folder(folder, RECORD) as staging:
             for file in written_files(self.folder):
                 shutil.copyfile(file, staging / file.name)
+            if (staging / REPORT).exists() and (self.folder / REPORT_FIGURES).is_dir():
+                (staging / REPORT_FIGURES).mkdir()
+                for file in written_files(self.folder / REPORT_FIGURES):
+                    shutil.copyfile(file, staging / REPORT_FIGURES / file.name)
             self.record.moved(self.folder, folder).write(staging)
 
 

@@ -8,13 +8,14 @@ from typing import Any
 from ..cohort.images import Subject
 from ..commands import Project
 from ..errors import warn, warn_of_result
-from ..io.files import REPORT, check_output_folder, remove, replacing_folder, write_record
+from ..io.files import REPORT, REPORT_FIGURES, check_output_folder, remove, replacing_folder, write_record
 from ..io.tables import write_table
 from ..objects.result import Result
 from ..objects.transform import Transform, stored_transform
 from ..progress import counting, log
 from ..report import page
-from ..report.projection import scores_section, standing_section, write_overview
+from ..report.placement import ProjectionMethods, scores_section, write_overview
+from ..report.projection import standing_section
 from ..stats.model import Model
 from ..stats.norms import too_few_members
 from ..stats.yardstick import Yardstick
@@ -31,6 +32,7 @@ from .project_inputs import NewShape, are_several_scans, are_several_shapes, new
 from .project_matching import Matcher, ScanMatcher, ShapeMatcher
 
 _RECORD_OF_SEVERAL, _SCORES = "projection.json", "scores.tsv"
+_SUMMARIES = _SCORES, REPORT, REPORT_FIGURES
 
 Newcomer = Subject | NewShape
 
@@ -55,7 +57,8 @@ def project(command: Project) -> Transform | Any:
         _check_several(matcher, newcomers, folder)
     else:
         matcher.check(newcomers[0])
-    projector = _Projector(matcher, *_model_of(atlas))
+    model, yardstick = _model_of(atlas)
+    projector = _Projector(matcher, ProjectionMethods(atlas, command.metric, model), model, yardstick)
 
     if several:
         result = _place_several(projector, atlas, newcomers, folder)
@@ -70,11 +73,13 @@ class _Placed:
 
     summary: dict[str, Any]
     row: dict[str, Any]
+    metric: str | None
 
 
 @dataclass(frozen=True)
 class _Projector:
     matcher: Matcher[Any]
+    methods: ProjectionMethods
     model: Model | None = None
     yardstick: Yardstick | None = None
 
@@ -91,13 +96,21 @@ class _Projector:
                 row |= {**by_mode(placement.scores), **placement.distances(), **standing.figures()}
                 write_table(staging / _SCORES, [row])
                 self.yardstick.measure.write(staging, standing)
-                sections += [standing_section(self.yardstick, standing), scores_section(self.model, placement)]
+                sections += [
+                    standing_section(self.yardstick, standing),
+                    scores_section(self.model, placement, newcomer.name),
+                ]
+            sections.append(self.methods.section([matched.metric], masked=_is_masked(newcomer)))
             page.write_page(staging / REPORT, f"{newcomer.name} in the atlas", sections)
         for doubt in summary["doubts"]:
             warn_of_result(f"{matched.name}: the registration is doubtful. {doubt}")
         for note in summary["notes"]:
             warn_of_result(f"{matched.name}: {note}")
-        return _Placed(summary, row)
+        return _Placed(summary, row, matched.metric)
+
+
+def _is_masked(newcomer: Newcomer) -> bool:
+    return isinstance(newcomer, Subject) and newcomer.mask is not None
 
 
 def _matcher_and_newcomers(atlas: AnyAtlas, command: Project) -> tuple[Matcher[Any], Sequence[Newcomer]]:
@@ -125,22 +138,24 @@ def _check_several(matcher: Matcher[Any], newcomers: Sequence[Newcomer], folder:
             matcher.check(newcomer)
             count()
     ids = [newcomer.id for newcomer in newcomers]
-    check_subject_folders(folder, ids, RECORD, beside=(_RECORD_OF_SEVERAL, _SCORES, REPORT))
+    check_subject_folders(folder, ids, RECORD, beside=(_RECORD_OF_SEVERAL, *_SUMMARIES))
 
 
 def _place_several(projector: _Projector, atlas: AnyAtlas, newcomers: Sequence[Newcomer], folder: Path) -> Result:
     record = {"atlas": recorded_path(atlas.folder, folder), "subjects": [newcomer.id for newcomer in newcomers]}
     write_record(folder / _RECORD_OF_SEVERAL, {**record, "complete": False})
-    for name in _SCORES, REPORT:
+    for name in _SUMMARIES:
         remove(folder / name)
-    rows = []
+    rows, metrics = [], []
     for number, newcomer in enumerate(newcomers, 1):
         log.info(f"Subject {number} of {len(newcomers)}: {newcomer.id}")
         placed = projector.place(newcomer, folder / newcomer.id)
         doubts = " ".join(placed.summary["doubts"]) or "n/a"
         rows.append({**placed.row, "verdict": placed.summary["verdict"], "doubts": doubts, "name": newcomer.name})
+        metrics.append(placed.metric)
     write_table(folder / _SCORES, rows)
-    write_overview(folder / REPORT, rows, projector.model)
+    methods = projector.methods.section(metrics, masked=any(map(_is_masked, newcomers)))
+    write_overview(folder / REPORT, rows, projector.model, methods)
     summary = {"subjects": len(rows), "doubtful": [row["subject"] for row in rows if row["verdict"] == "doubtful"]}
     write_record(folder / _RECORD_OF_SEVERAL, {**record, "complete": True, "summary": summary})
     return Result(folder, summary)

@@ -27,6 +27,7 @@ from ..registration.quality import quality
 from ..registration.scan import Scan, prepare
 from ..registration.verdict import mask_doubts
 from ..report.projection import scan_sections, shape_sections
+from ..report.stages import before_and_after
 from ..stats.tangent import anatomy
 from ..store.atlas_folder import TEMPLATE, ImageAtlas, StoredAtlas, domain_of
 from ..store.atlas_record import ShapeAtlasRecord
@@ -36,6 +37,7 @@ from ..store.spaces import Space
 from ..store.transform_folder import Finding
 from ..store.transform_record import TransformRecord, summary_of
 from .project_inputs import NewShape
+from .remedies import for_an_atlas
 
 _AS_MEMBER = "as_member"
 _LEAST_COVERAGE = 0.8  # of the template's anatomy
@@ -47,13 +49,15 @@ NewcomerT = TypeVar("NewcomerT", contravariant=True)
 class Matched:
     """`summary` has the verdict and the quality figures, and `sections` are the first of the report.
 
-    `as_member` is the transform folder to compare with the members', if the atlas has a model.
+    `as_member` is the transform folder to compare with the members', if the atlas has a model. `metric` is the
+    one that matched a scan.
     """
 
     name: str
     summary: dict[str, Any]
     sections: list[str]
     as_member: Path
+    metric: str | None = None
 
 
 class Matcher(Protocol[NewcomerT]):
@@ -88,7 +92,7 @@ class ScanMatcher:
         image, scan = images.channels[0], prepare(images.channels, images.mask, n4=self._tuning.n4)
         match = Problem(self._template, scan, self._tuning, domain_of(atlas.record)).solve()
         transform = match.transform(atlas.grid, images.grid)
-        verdict = match.verdict.after(mask_doubts(image, images.mask, images.name))
+        verdict = for_an_atlas(match.verdict).after(mask_doubts(image, images.mask, images.name))
         if self._route and not verdict.doubts:
             verdict = replace(verdict, notes=verdict.notes + _coverage_notes(self._template, transform.forward, images))
         figures = quality(transform, self._template, scan, match.alignment.relation, verdict.agreement)
@@ -99,6 +103,8 @@ class ScanMatcher:
         finding.write(staging, folder)
         if labels := atlas.labels():
             write_image(staging / "labels.nii.gz", transform.backward.pull(labels, images.grid, "nearest"))
+        deformed, names = not self._tuning.linear_only, ("template", "scan")
+        pictures = before_and_after(self._template, scan, transform, deformed=deformed, names=names)
         del transform, finding  # a second pair of warps follows
 
         # The direct match gives the better labels, but only the members' own way gives scores on their scale.
@@ -109,8 +115,8 @@ class ScanMatcher:
             retraced = Finding(again, *spaces, quality=its_figures, options=asdict(self._tuning))
             (staging / _AS_MEMBER).mkdir()
             retraced.write(staging / _AS_MEMBER, folder / _AS_MEMBER)
-        sections = scan_sections(atlas, staging, moving.name, verdict)
-        return Matched(images.name, summary_of(verdict, figures), sections, staging / _AS_MEMBER)
+        sections = scan_sections(moving.name, verdict, figures, pictures)
+        return Matched(images.name, summary_of(verdict, figures), sections, staging / _AS_MEMBER, verdict.metric)
 
 
 class ShapeMatcher:

@@ -31,7 +31,8 @@ from ..registration.pair import PairedShapes, warped
 from ..registration.quality import Quality, quality
 from ..registration.scan import Scan, prepare
 from ..registration.verdict import Verdict, mask_doubts
-from ..report.pair import before_and_after, pair_report
+from ..report.pair import pair_report, pair_words
+from ..report.stages import before_and_after
 from ..store.initial import checked_start, read_initial
 from ..store.spaces import Space
 from ..store.transform_folder import Finding
@@ -95,7 +96,9 @@ def _registered(command: Register, tuning: Tuning) -> tuple[InMemory, Verdict, s
 
     options = asdict(tuning) | {"initial": problem.initial, "deform_axis": command.deform_axis}
     finding = Finding(transform, fixed, moving, moved, figures, verdict, options)
-    report = pair_report(fixed.name, moving.name, tuning, verdict, figures, pictures)
+    masked = command.fixed_mask is not None or command.moving_mask is not None
+    methods = pair_words(problem, verdict, masked=masked, axis=command.deform_axis)
+    report = pair_report(fixed.name, moving.name, verdict, figures, pictures, methods)
     return InMemory(finding, f"the registration of {moving.name} to {fixed.name}", report), verdict, inputs.moving_name
 
 

@@ -9,7 +9,7 @@ from ..io.files import REPORT, check_output_folder, replacing_folder, write_reco
 from ..io.tables import read_table
 from ..objects.result import Result
 from ..options import PathLike
-from ..report.regression import write_regression_report
+from ..report.regression import regression_words, write_regression_report
 from ..stats.account import log_account
 from ..stats.design import atlas_numbers
 from ..stats.regression import fitted_trend
@@ -48,7 +48,8 @@ def regress(command: Regress) -> Result:
         writer = PredictionWriter(trend, command.by, atlas.space(), staging, folder)
         predictions = writer.write_all(command.typed_values())
         doubts, notes = [doubt for each in predictions for doubt in each.doubts], list(_notes(trend))
-        write_regression_report(staging / REPORT, trend, predictions, column.account, doubtful, notes)
+        methods = regression_words(trend, command.by, is_chosen=command.bandwidth is None)
+        write_regression_report(staging / REPORT, trend, predictions, column.account, doubtful, notes, methods)
         summary = {
             "subjects": len(trend.ids),
             "doubtful": doubtful,

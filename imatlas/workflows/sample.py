@@ -17,7 +17,7 @@ from ..objects.result import Result
 from ..progress import counting
 from ..registration.quality import quality
 from ..registration.scan import prepare
-from ..report.samples import write_samples_report
+from ..report.samples import sample_words, write_samples_report
 from ..stats.model import Model
 from ..store.atlas_folder import StoredAtlas, template_space
 from ..store.model_folder import by_mode
@@ -51,7 +51,9 @@ def sample(command: Sample) -> Result:
         write_table(staging / "samples.tsv", [each.row() for each in drawn])
         images = [staging / each.image for each in drawn]
         shapes = [staging / each.curves for each in drawn if each.curves]
-        write_samples_report(staging / REPORT, sampler.template, images, shapes, rows)
+        seed = command.seed if command.coefficients is None else None
+        methods = sample_words(model, len(rows), seed, _PLAUSIBLE_SDS)
+        write_samples_report(staging / REPORT, atlas, images, shapes, rows, methods)
         summary = {"samples": len(rows), "modes": model.modes, "folds": sum(each.folds for each in drawn)}
         origin = recorded_path(atlas.folder, folder)
         write_record(staging / _RECORD, {"atlas": origin, "seed": command.seed, "summary": summary})

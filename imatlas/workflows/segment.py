@@ -21,7 +21,8 @@ from ..kernels.threads import thread_count
 from ..objects.result import Result
 from ..options import as_list
 from ..progress import counting, log
-from ..report.segmentation import labelled_picture, write_segmentation_report
+from ..report.label_pictures import labelled_picture
+from ..report.segmentation import segmentation_words, write_segmentation_report
 from ..segmentation.labeller import Labeller
 from ..store.atlas_folder import TEMPLATE, ImageAtlas, StoredAtlas
 from ..store.atlas_record import ImageAtlasRecord
@@ -41,6 +42,7 @@ from ..store.segmentation_folder import (
 from .batches import check_subject_folders, read_new_scans
 from .common import workflow
 from .doubts import checked, warn_of_verdict
+from .remedies import for_an_atlas
 
 
 @workflow(Segment)
@@ -70,9 +72,10 @@ def segment(command: Segment) -> Result:
 
     failed = [f"{id}: {type(error).__name__}: {error}" for id, error in failures.items()]
     if scans:
-        names = atlas.label_names()
-        write_tables(folder, scans, labeller.label_ids, names)
-        write_segmentation_report(folder, scans, names, labeller.notes, failed)
+        write_tables(folder, scans, labeller.label_ids, atlas.label_names())
+        masked = any(subject.mask is not None for subject in subjects)
+        methods = segmentation_words(labeller, scans, masked=masked)
+        write_segmentation_report(folder, labeller, scans, failed, methods)
     if failures:
         causes = "".join(f"\n  {cause}" for cause in failed)
         raise SubjectError(
@@ -160,5 +163,5 @@ def _segment_one(labeller: Labeller, subject: Subject, digest: str, folder: Path
         write_image(staging / LABELS, found.labels)
         write_image(staging / CONFIDENCE, found.confidence)
         picture = labelled_picture(found.image, found.labels, found.confidence, labeller.label_ids)
-        picture.save(staging / PICTURE, compress_level=1)
-        ScanRecord(digest, found.voters, found.verdict, found.regions).write(staging)
+        picture.save(staging / PICTURE, compress_level=1, dpi=(300, 300))
+        ScanRecord(digest, found.voters, for_an_atlas(found.verdict), found.regions).write(staging)
