@@ -6,7 +6,7 @@ import os
 import sys
 import warnings
 from collections.abc import Collection
-from typing import Annotated, Any, NoReturn
+from typing import Annotated, NoReturn
 
 import typer
 
@@ -14,25 +14,33 @@ from .. import __version__
 from ..commands import COMMANDS, GROUPS
 from ..errors import DoubtfulResultError, InputError, SubjectError
 from ..jobs.forking import allow_forking
+from .help import HelpedCommand, HelpedGroup
 from .parameters import callback
+from .repeats import printer
 from .spreading import spread_labels
 from .streams import end_stdout, spell_what_cannot_be_encoded
 
 
 def application(typed: Collection[str] | None = None) -> typer.Typer:
     """Given the `typed` words, only the commands among them get their options, which saves a fifth of `--help`."""
-    app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+    app = typer.Typer(
+        cls=HelpedGroup,
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+    )
     app.callback()(_overview)
     groups = {"": app}
-    for name, summary in GROUPS.items():
-        groups[name] = typer.Typer(name=name, help=summary, no_args_is_help=True, rich_markup_mode=None)
+    for name in GROUPS:
+        groups[name] = typer.Typer(name=name, cls=HelpedGroup, no_args_is_help=True, rich_markup_mode=None)
         app.add_typer(groups[name], name=name)
     for words, declaration in COMMANDS.items():
         group, _, name = words.rpartition(" ")
         if typed is None or name in typed:
-            groups[group].command(name)(callback(words.replace(" ", "_"), declaration))
+            groups[group].command(name, cls=HelpedCommand)(callback(words.replace(" ", "_"), declaration))
         else:
-            groups[group].command(name, help=declaration.__doc__)(lambda: None)
+            groups[group].command(name)(lambda: None)
     return app
 
 
@@ -43,17 +51,15 @@ def _show_version(asked: bool) -> None:
 
 
 def _overview(
-    version: Annotated[
-        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
-    ] = False,
+    version: Annotated[bool, typer.Option("--version", callback=_show_version, is_eager=True)] = False,
 ) -> None:
-    """Diffeomorphic atlases of brain scans: templates, invertible transforms and population statistics."""
+    """The options that come before a command."""
 
 
 def main() -> None:
     """Exits with 2 on bad input, 1 when the work fails, 3 on a doubtful result under --strict, and 130 on Ctrl-C."""
     spell_what_cannot_be_encoded()
-    warnings.showwarning = _show_warning
+    warnings.showwarning = printer.show
     # imatlas has its own threads, and BLAS's would spin beside them.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     _keep_freed_memory()
@@ -84,10 +90,6 @@ def _keep_freed_memory() -> None:
         trim_threshold, mmap_max, arena_max = -1, -4, -8
         for parameter, value in (trim_threshold, 2**30), (mmap_max, 0), (arena_max, 1):
             mallopt(parameter, value)
-
-
-def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
-    print(f"warning: {message}", file=sys.stderr)
 
 
 def _stop(message: str, code: int) -> NoReturn:

@@ -7,12 +7,13 @@ import sys
 from typing import Any
 
 from ..errors import DoubtfulResultError
+from .repeats import printer
 from .streams import stdout_diverted
 
 
 def run(workflow: str, arguments: dict[str, Any], *, as_json: bool) -> None:
     try:
-        with stdout_diverted():
+        with stdout_diverted(), printer.summing_up():
             result = _loaded(workflow)(**arguments)
     except DoubtfulResultError as error:
         _print(error.result, workflow, arguments, as_json)

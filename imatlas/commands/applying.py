@@ -17,6 +17,7 @@ from .declaring import (
     OUTPUT,
     Command,
     Help,
+    Topic,
     declared,
 )
 
@@ -32,25 +33,45 @@ class Apply(Command):
     output: Annotated[PathLike | None, Help("The file to write.", OUTPUT.flag, required=True)] = None
     _: KW_ONLY
     to: Annotated[Side, Help("The space that the result is in. An atlas's template is fixed.")]
-    from_: Annotated[PathLike | None, Help("The input is in this other subject's space.", "--from", "DIR")] = None
-    labels: Annotated[bool, Help("Keep the values exactly, as for a label map.")] = False
+    from_: Annotated[
+        PathLike | None, Help("The input is in this other subject's space.", "--from", "DIR", under=Topic.SPACES)
+    ] = None
+    labels: Annotated[bool, Help("Keep the values exactly, as for a label map.", under=Topic.CONTENT)] = False
     reference: Annotated[
         ImageInput | None,
-        Help("An image whose grid the result gets. For FSL's transforms, the very one that they had."),
+        Help(
+            "An image whose grid the result gets. For FSL's transforms, the very one that they had.", under=Topic.SPACES
+        ),
     ] = None
-    interpolation: Annotated[Interpolation | None, Help("[default: linear]")] = None
+    interpolation: Annotated[
+        Interpolation | None, Help("How values between voxels are found.  [default: linear]", under=Topic.CONTENT)
+    ] = None
     fill: Annotated[
-        float | None, Help("The value beyond the image.  [default: its own background]", metavar="VALUE")
+        float | None,
+        Help("The value beyond the image.  [default: its own background]", metavar="VALUE", under=Topic.CONTENT),
     ] = None
     kind: Annotated[
-        Kind | None, Help("Vectors and tensors, in FSL's or ITK's layout, are turned as they move.  [default: scalar]")
+        Kind | None,
+        Help(
+            "Vectors and tensors, in FSL's or ITK's layout, are turned as they move.  [default: scalar]",
+            under=Topic.CONTENT,
+        ),
     ] = None
     bvecs: Annotated[
-        PathLike | None, Help("A series' gradient table. It is turned, and written beside the output.", metavar="FILE")
+        PathLike | None,
+        Help(
+            "A series' gradient table. It is turned, and written beside the output.",
+            metavar="FILE",
+            under=Topic.CONTENT,
+        ),
     ] = None
     input_space: Annotated[
         ImageInput | None,
-        Help("For FSL's transforms, their image on the input's side.  [default: the input]", metavar="IMAGE"),
+        Help(
+            "For FSL's transforms, their image on the input's side.  [default: the input]",
+            metavar="IMAGE",
+            under=Topic.SPACES,
+        ),
     ] = None
 
     def check(self) -> None:

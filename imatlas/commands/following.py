@@ -4,7 +4,7 @@ from dataclasses import KW_ONLY
 from typing import Annotated
 
 from ..options import Averaging, ImageInput, PathLike, Preset, TableInput, Tuning, check_count, check_positive
-from .declaring import Command, Help, Jobs, LabelNames, Output, Participants, Scheduler, Strict, declared
+from .declaring import Command, Help, Jobs, LabelNames, Output, Participants, Scheduler, Strict, Topic, declared
 from .images import participant_labels
 
 
@@ -16,23 +16,40 @@ class Longitudinal(Command):
     output: Output
     _: KW_ONLY
     time: Annotated[
-        str | None, Help("The column of numbers or dates that says when.  [default: time]", metavar="COLUMN")
+        str | None,
+        Help("The column of numbers or dates that says when.  [default: time]", metavar="COLUMN", under=Topic.INPUTS),
     ] = None
     images: Annotated[
-        PathLike | None, Help("Where a table's scans are.  [default: beside it, or in images/]", metavar="DIR")
+        PathLike | None,
+        Help("Where a table's scans are.  [default: beside it, or in images/]", metavar="DIR", under=Topic.INPUTS),
     ] = None
-    labels: Annotated[PathLike | None, Help("Label maps named like some of the images.", metavar="DIR")] = None
+    labels: Annotated[
+        PathLike | None, Help("Label maps named like some of the images.", metavar="DIR", under=Topic.INPUTS)
+    ] = None
     label_names: LabelNames = None
-    masks: Annotated[PathLike | None, Help("Masks named like the images.", metavar="DIR")] = None
-    bids_suffix: Annotated[str, Help("Which BIDS images, such as T2w or acq-mprage_T1w.")] = "T1w"
+    masks: Annotated[PathLike | None, Help("Masks named like the images.", metavar="DIR", under=Topic.INPUTS)] = None
+    bids_suffix: Annotated[
+        str, Help("Which BIDS images, such as T2w or acq-mprage_T1w.", metavar="SUFFIX", under=Topic.BIDS)
+    ] = "T1w"
     participant_labels: Participants = None
-    stiffness: Annotated[float, Help("Above 1 for less noise in the change, below 1 for more of its detail.")] = 1.0
-    preset: Annotated[Preset, Help("Speed against accuracy, of the atlas of people.")] = Tuning.preset
+    stiffness: Annotated[
+        float, Help("Above 1 for less noise in the change, below 1 for more of its detail.", under=Topic.MATCHING)
+    ] = 1.0
+    preset: Annotated[Preset, Help("Speed against accuracy, of the atlas of people.", under=Topic.MATCHING)] = (
+        Tuning.preset
+    )
     align_to: Annotated[
         ImageInput | None,
-        Help("Give the template this image's pose, and save a transform to it in 'standard'.", metavar="IMAGE"),
+        Help(
+            "Give the template this image's pose, and save a transform to it in 'standard'.",
+            metavar="IMAGE",
+            under=Topic.TEMPLATE,
+        ),
     ] = None
-    resolution: Annotated[float | None, Help("The template's voxel size in mm.  [default: the scans']")] = None
+    resolution: Annotated[
+        float | None,
+        Help("The template's voxel size in mm.  [default: the scans']", metavar="MM", under=Topic.TEMPLATE),
+    ] = None
     strict: Strict = False
     jobs: Jobs = None
     scheduler: Scheduler = None

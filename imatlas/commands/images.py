@@ -24,6 +24,7 @@ from ..options import (
     check_count,
     check_positive,
 )
+from ..spelling import counted
 from .declaring import (
     OUTPUT,
     Command,
@@ -36,6 +37,7 @@ from .declaring import (
     Scheduler,
     Stiffness,
     Strict,
+    Topic,
     declared,
 )
 
@@ -52,33 +54,53 @@ def participant_labels(given: Sequence[str] | None) -> list[str]:
 @declared
 class Matching(Command):
     _: KW_ONLY
-    preset: Annotated[Preset, Help("Speed against accuracy.")] = Tuning.preset
+    preset: Annotated[Preset, Help("Speed against accuracy.", under=Topic.MATCHING)] = Tuning.preset
     metric: Annotated[
-        Metric, Help("'auto' suits any two contrasts; or local correlation, squared differences or mutual information.")
+        Metric,
+        Help(
+            "'auto' suits any two contrasts; or local correlation, squared differences or mutual information.",
+            under=Topic.MATCHING,
+        ),
     ] = Tuning.metric
     linear: LinearStage = Tuning.linear
-    linear_only: Annotated[bool, Help("Stop after the linear stage: no deformation.")] = Tuning.linear_only
+    linear_only: Annotated[bool, Help("Stop after the linear stage: no deformation.", under=Topic.MATCHING)] = (
+        Tuning.linear_only
+    )
     refine: Annotated[
-        int, Help("Compose N further small velocities onto the first, for a closer fit of the cortex.", metavar="N")
+        int,
+        Help(
+            "Compose N further small velocities onto the first, for a closer fit of the cortex.",
+            metavar="N",
+            under=Topic.MATCHING,
+        ),
     ] = Tuning.refine
     stiffness: Stiffness = Tuning.stiffness
     channel_weights: Annotated[
-        Sequence[float] | None, Help("Once for each channel, the main image first.", "--channel-weight")
+        Sequence[float] | None,
+        Help("Once for each channel, the main image first.", "--channel-weight", under=Topic.WEIGHTS),
     ] = None
-    curve_weight: Annotated[float, Help("How much curves and landmarks count beside the images.")] = Tuning.curve_weight
+    curve_weight: Annotated[
+        float, Help("How much curves and landmarks count beside the images.", under=Topic.WEIGHTS)
+    ] = Tuning.curve_weight
     label_weight: Annotated[
         float | None,
-        Help("How much label maps count beside the images.  [default: 1 in register; in build 0, so they only follow]"),
+        Help(
+            "How much label maps count beside the images.  [default: 1 in register; in build 0, so they only follow]",
+            under=Topic.WEIGHTS,
+        ),
     ] = None
-    n4: Annotated[bool, Help("Correct the bias field first.")] = Tuning.n4
-    match_histograms: Annotated[bool, Help("Match the intensity histograms first.")] = Tuning.match_histograms
+    n4: Annotated[bool, Help("Correct the bias field first.", under=Topic.MATCHING)] = Tuning.n4
+    match_histograms: Annotated[bool, Help("Match the intensity histograms first.", under=Topic.MATCHING)] = (
+        Tuning.match_histograms
+    )
     strict: Strict = False
 
     def tuning(self, channels: int) -> Tuning:
         weights = as_list(self.channel_weights) or [1] * channels
         if len(weights) != channels:
             raise InputError(
-                f"There are {channels} channels but {len(weights)} channel weights. "
+                f"There {'is' if channels == 1 else 'are'} {counted(channels, 'channel')} "
+                f"but {counted(len(weights), 'channel weight')}. "
                 "Give one for each, the main image first."
             )
         return Tuning(
@@ -116,26 +138,42 @@ class Register(Matching):
         Help(
             "Start from this transform, ours or another tool's; or give it twice, for fixed and then moving landmarks.",
             metavar="TRANSFORM",
+            under=Topic.MATCHING,
         ),
     ] = None
     deform_axis: Annotated[
         Axis | None,
-        Help("Deform only along this axis, as for EPI: x, y, z of the world, or i, j, k of the moving voxels."),
+        Help(
+            "Deform only along this axis, as for EPI: x, y, z of the world, or i, j, k of the moving voxels.",
+            under=Topic.MATCHING,
+        ),
     ] = None
-    fixed_mask: Annotated[ImageInput | None, Help("Only where this is positive does the fixed image count.")] = None
-    moving_mask: Annotated[ImageInput | None, Help("Likewise for the moving image.")] = None
+    fixed_mask: Annotated[
+        ImageInput | None, Help("Only where this is positive does the fixed image count.", under=Topic.INPUTS)
+    ] = None
+    moving_mask: Annotated[ImageInput | None, Help("Likewise for the moving image.", under=Topic.INPUTS)] = None
     fixed_channels: Annotated[
-        Sequence[ImageInput] | None, Help("A further fixed image; repeatable.", "--fixed-channel")
+        Sequence[ImageInput] | None, Help("A further fixed image; repeatable.", "--fixed-channel", under=Topic.INPUTS)
     ] = None
-    moving_channels: Annotated[Sequence[ImageInput] | None, Help("Its moving partner.", "--moving-channel")] = None
+    moving_channels: Annotated[
+        Sequence[ImageInput] | None, Help("Its moving partner.", "--moving-channel", under=Topic.INPUTS)
+    ] = None
     fixed_curves: Annotated[
-        ShapeInput | None, Help("Curves or a mesh in the fixed image, matched together with it.")
+        ShapeInput | None, Help("Curves or a mesh in the fixed image, matched together with it.", under=Topic.INPUTS)
     ] = None
-    moving_curves: Annotated[ShapeInput | None, Help("Their partners in the moving image.")] = None
-    fixed_landmarks: Annotated[ShapeInput | None, Help("Points in the fixed image, paired by label or order.")] = None
-    moving_landmarks: Annotated[ShapeInput | None, Help("Their partners in the moving image.")] = None
-    fixed_labels: Annotated[ImageInput | None, Help("A label map of the fixed image, matched together with it.")] = None
-    moving_labels: Annotated[ImageInput | None, Help("The moving image's, with the same numbers.")] = None
+    moving_curves: Annotated[ShapeInput | None, Help("Their partners in the moving image.", under=Topic.INPUTS)] = None
+    fixed_landmarks: Annotated[
+        ShapeInput | None, Help("Points in the fixed image, paired by label or order.", under=Topic.INPUTS)
+    ] = None
+    moving_landmarks: Annotated[ShapeInput | None, Help("Their partners in the moving image.", under=Topic.INPUTS)] = (
+        None
+    )
+    fixed_labels: Annotated[
+        ImageInput | None, Help("A label map of the fixed image, matched together with it.", under=Topic.INPUTS)
+    ] = None
+    moving_labels: Annotated[
+        ImageInput | None, Help("The moving image's, with the same numbers.", under=Topic.INPUTS)
+    ] = None
 
     def weight_of_labels(self) -> float | None:
         return 1.0 if self.label_weight is None and self.fixed_labels is not None else self.label_weight
@@ -145,7 +183,9 @@ class Register(Matching):
         check_choice("deform_axis", self.deform_axis or "x", Axis)
         fixed, moving = (1 + len(as_list(channels)) for channels in (self.fixed_channels, self.moving_channels))
         if fixed != moving:
-            raise InputError(f"There are {fixed} fixed and {moving} moving channels. Give them in pairs.")
+            raise InputError(
+                f"The fixed image has {counted(fixed, 'channel')}, and the moving one {moving}. Give them in pairs."
+            )
         missing = self.fixed_labels is None, self.moving_labels is None
         if any(missing) and (self.label_weight or not all(missing)):
             raise InputError("Labels drive a match in pairs. Give both --fixed-labels and --moving-labels.")
@@ -158,30 +198,53 @@ class Build(Matching):
     images: Annotated[Sequence[ImageInput] | TableInput, Help("Images, a folder of them, a table, or a BIDS data set.")]
     output: Output
     _: KW_ONLY
-    labels: Annotated[PathLike | None, Help("Label maps named like the images.", metavar="DIR")] = None
+    labels: Annotated[PathLike | None, Help("Label maps named like the images.", metavar="DIR", under=Topic.INPUTS)] = (
+        None
+    )
     label_names: LabelNames = None
-    masks: Annotated[PathLike | None, Help("Masks named like the images.", metavar="DIR")] = None
-    bids_suffix: Annotated[str, Help("Which BIDS images, such as T2w or ses-1_T1w.")] = "T1w"
-    bids_subjects: Annotated[Sequence[str] | None, Help("Only this participant; repeatable.", "--bids-subject")] = None
+    masks: Annotated[PathLike | None, Help("Masks named like the images.", metavar="DIR", under=Topic.INPUTS)] = None
+    bids_suffix: Annotated[
+        str, Help("Which BIDS images, such as T2w or ses-1_T1w.", metavar="SUFFIX", under=Topic.BIDS)
+    ] = "T1w"
+    bids_subjects: Annotated[
+        Sequence[str] | None,
+        Help("Only this participant; repeatable.", "--bids-subject", metavar="LABEL", under=Topic.BIDS),
+    ] = None
     participant_labels: Participants = None
     reference: Annotated[
         ImageInput | None,
-        Help("The first round's target: a subject, an image, or 'medoid'.  [default: a typical subject]", typed=str),
+        Help(
+            "The first round's target: a subject, an image, or 'medoid'.  [default: a typical subject]",
+            typed=str,
+            metavar="ID|IMAGE|medoid",
+            under=Topic.TEMPLATE,
+        ),
     ] = None
     align_to: Annotated[
         ImageInput | None,
-        Help("Give the template this image's pose, and save a transform to it in 'standard'.", metavar="IMAGE"),
+        Help(
+            "Give the template this image's pose, and save a transform to it in 'standard'.",
+            metavar="IMAGE",
+            under=Topic.TEMPLATE,
+        ),
     ] = None
-    average: Annotated[Average, Help("'robust' ignores subjects that disagree with the rest at a voxel.")] = (
-        Averaging.average
+    average: Annotated[
+        Average, Help("'robust' ignores subjects that disagree with the rest at a voxel.", under=Topic.TEMPLATE)
+    ] = Averaging.average
+    sharpen: Annotated[float, Help("Unsharp masking of the template; 1 is strong.", under=Topic.TEMPLATE)] = (
+        Averaging.sharpen
     )
-    sharpen: Annotated[float, Help("Unsharp masking of the template; 1 is strong.")] = Averaging.sharpen
-    symmetric: Annotated[bool, Help("Make the template its own left-right mirror image.")] = Averaging.symmetric
-    resolution: Annotated[float | None, Help("The template's voxel size in mm.  [default: the subjects']")] = None
-    rounds: Annotated[int | None, Help("Deformable rounds.  [default: until converged]")] = None
-    logarithm: Annotated[Logarithm, Help("For the Karcher mean: the BCH series, or inverse scaling and squaring.")] = (
-        Averaging.logarithm
+    symmetric: Annotated[bool, Help("Make the template its own left-right mirror image.", under=Topic.TEMPLATE)] = (
+        Averaging.symmetric
     )
+    resolution: Annotated[
+        float | None,
+        Help("The template's voxel size in mm.  [default: the subjects']", metavar="MM", under=Topic.TEMPLATE),
+    ] = None
+    rounds: Annotated[int | None, Help("Deformable rounds.  [default: until converged]", under=Topic.TEMPLATE)] = None
+    logarithm: Annotated[
+        Logarithm, Help("For the Karcher mean: the BCH series, or inverse scaling and squaring.", under=Topic.TEMPLATE)
+    ] = Averaging.logarithm
     jobs: Jobs = None
     scheduler: Scheduler = None
 
@@ -209,13 +272,19 @@ class Export(Command):
     _: KW_ONLY
     formats: Annotated[
         Sequence[ExportFormat] | None,
-        Help("Repeatable.  [default: all that apply]", "--format", "[templateflow|h5|warp|fsl]", list[str]),
+        Help(
+            "What to write; repeatable.  [default: all that apply]", "--format", "templateflow|h5|warp|fsl", list[str]
+        ),
     ] = None
-    name: Annotated[str, Help("The template's name in TemplateFlow.")] = "Custom"
-    suffix: Annotated[str, Help("Its contrast.")] = "T1w"
+    name: Annotated[str, Help("The template's name in TemplateFlow.", under=Topic.TEMPLATEFLOW)] = "Custom"
+    suffix: Annotated[str, Help("The template's contrast.", metavar="SUFFIX", under=Topic.TEMPLATEFLOW)] = "T1w"
     label_names: LabelNames = None
     stripped: Annotated[
-        Stripped, Help("Whether the template is a brain alone, and so gets a desc-brain mask. 'auto' looks at it.")
+        Stripped,
+        Help(
+            "Whether the template is a brain alone, and so gets a desc-brain mask. 'auto' looks at it.",
+            under=Topic.TEMPLATEFLOW,
+        ),
     ] = "auto"
 
     def check(self) -> None:
@@ -237,7 +306,7 @@ class Demo(Command):
     output: Output = "demo-atlas"
     _: KW_ONLY
     subjects: Annotated[int, Help("How many to simulate.")] = 8
-    resolution: Annotated[float, Help("Their voxel size in mm.")] = 1.0
+    resolution: Annotated[float, Help("Their voxel size in mm.", metavar="MM")] = 1.0
 
     def check(self) -> None:
         super().check()

@@ -7,7 +7,7 @@ from typing import Annotated
 
 from ..errors import InputError
 from ..options import ImageInput, Metric, PathLike, ShapeInput, check_choice
-from .declaring import AtlasFolder, Command, Help, Output, Strict, declared
+from .declaring import AtlasFolder, Command, Help, Output, Strict, Topic, declared
 
 
 def _one_or_several(paths: list[Path]) -> Path | list[Path]:
@@ -25,16 +25,23 @@ class Project(Command):
             "Scans or shapes, a folder of them, or a table of scans.",
             typed=list[Path],
             parse=_one_or_several,
+            metavar="FILES",
         ),
     ]
     output: Output
     _: KW_ONLY
-    mask: Annotated[ImageInput | None, Help("For one scan: only where this is positive does it count.")] = None
-    masks: Annotated[PathLike | None, Help("Or masks named like the scans.", metavar="DIR")] = None
-    channels: Annotated[
-        Sequence[ImageInput] | None, Help("One scan's further images, if the atlas has several.", "--channel")
+    mask: Annotated[
+        ImageInput | None, Help("For one scan: only where this is positive does it count.", under=Topic.INPUTS)
     ] = None
-    metric: Annotated[Metric | None, Help("[default: the atlas's own]")] = None
+    masks: Annotated[PathLike | None, Help("Or masks named like the scans.", metavar="DIR", under=Topic.INPUTS)] = None
+    channels: Annotated[
+        Sequence[ImageInput] | None,
+        Help("One scan's further images, if the atlas has several.", "--channel", under=Topic.INPUTS),
+    ] = None
+    metric: Annotated[
+        Metric | None,
+        Help("How a scan is compared with the template.  [default: the atlas's own]", under=Topic.MATCHING),
+    ] = None
     strict: Strict = False
 
     def check(self) -> None:

@@ -5,7 +5,7 @@ from dataclasses import KW_ONLY
 from typing import Annotated
 
 from ..options import ImageInput, Metric, PathLike, TableInput, check_choice, check_count
-from .declaring import AtlasFolder, Command, Help, Output, Strict, declared
+from .declaring import AtlasFolder, Command, Help, Output, Strict, Topic, declared
 
 
 @declared
@@ -18,9 +18,14 @@ class Segment(Command):
     ]
     output: Output
     _: KW_ONLY
-    masks: Annotated[PathLike | None, Help("Masks named like the images.", metavar="DIR")] = None
-    voters: Annotated[int, Help("How many of the most similar labelled subjects label a scan.", metavar="N")] = 10
-    metric: Annotated[Metric | None, Help("[default: the atlas's own]")] = None
+    masks: Annotated[PathLike | None, Help("Masks named like the images.", metavar="DIR", under=Topic.INPUTS)] = None
+    voters: Annotated[
+        int, Help("How many of the most similar labelled subjects label a scan.", metavar="N", under=Topic.MATCHING)
+    ] = 10
+    metric: Annotated[
+        Metric | None,
+        Help("How a scan is compared with the template.  [default: the atlas's own]", under=Topic.MATCHING),
+    ] = None
     strict: Strict = False
 
     def check(self) -> None:

@@ -19,9 +19,22 @@ from ..options import (
     check_choice,
     check_count,
 )
-from .declaring import By, Command, Covariates, Help, Jobs, LinearStage, Output, Scheduler, Seed, Stiffness, declared
+from .declaring import (
+    By,
+    Command,
+    Covariates,
+    Help,
+    Jobs,
+    LinearStage,
+    Output,
+    Scheduler,
+    Seed,
+    Stiffness,
+    Topic,
+    declared,
+)
 
-Model = Annotated[CurveModel, Help("A velocity on a grid, or the papers' momenta on points.")]
+Model = Annotated[CurveModel, Help("A velocity on a grid, or the papers' momenta on points.", under=Topic.MATCHING)]
 Cohort = Annotated[
     Sequence[ShapeInput] | TableInput, Help("Files, a folder of them, or a table with a curves or mesh column.")
 ]
@@ -30,16 +43,19 @@ Cohort = Annotated[
 @declared
 class ShapeMatching(Command):
     _: KW_ONLY
-    metric: Annotated[ShapeMetric, Help("A varifold ignores direction; landmarks are paired in order.")] = (
-        CurveTuning.metric
-    )
-    kernel: Annotated[Kernel, Help("The kernel that compares shapes.")] = CurveTuning.kernel
+    metric: Annotated[
+        ShapeMetric, Help("A varifold ignores direction; landmarks are paired in order.", under=Topic.MATCHING)
+    ] = CurveTuning.metric
+    kernel: Annotated[Kernel, Help("The kernel that compares shapes.", under=Topic.MATCHING)] = CurveTuning.kernel
     linear: LinearStage = CurveTuning.linear
     stiffness: Stiffness = CurveTuning.stiffness
-    deformation_width: Annotated[float | None, Help("λ_V in mm.  [default: 0.2 to 0.6 of the shape's RMS radius]")] = (
-        None
-    )
-    match_width: Annotated[float | None, Help("The final λ_W in mm.  [default: 0.1 of that radius]")] = None
+    deformation_width: Annotated[
+        float | None,
+        Help("λ_V in mm.  [default: 0.2 to 0.6 of the shape's RMS radius]", metavar="MM", under=Topic.MATCHING),
+    ] = None
+    match_width: Annotated[
+        float | None, Help("The final λ_W in mm.  [default: 0.1 of that radius]", metavar="MM", under=Topic.MATCHING)
+    ] = None
 
     def tuning(self, model: CurveModel) -> CurveTuning:
         widths = self.deformation_width, self.match_width
@@ -64,8 +80,10 @@ class CurvesBuild(ShapeMatching):
     curves: Cohort
     output: Output
     _: KW_ONLY
-    template: Annotated[ShapeInput | None, Help("Use this as the template, instead of finding the mean.")] = None
-    rounds: Annotated[int, Help("Rounds of finding the mean.")] = 3
+    template: Annotated[
+        ShapeInput | None, Help("Use this as the template, instead of finding the mean.", under=Topic.TEMPLATE)
+    ] = None
+    rounds: Annotated[int, Help("Rounds of finding the mean.", under=Topic.TEMPLATE)] = 3
     model: Model = CurveTuning.model
     jobs: Jobs = None
     scheduler: Scheduler = None
@@ -99,10 +117,18 @@ class CurvesDistances(ShapeMatching):
 @declared
 class OnPatch(Command):
     _: KW_ONLY
-    annotation: Annotated[PathLike | None, Help("A FreeSurfer .annot or GIFTI .label.gii file, to cut a patch.")] = None
+    annotation: Annotated[
+        PathLike | None, Help("A FreeSurfer .annot or GIFTI .label.gii file, to cut a patch.", under=Topic.PATCH)
+    ] = None
     regions: Annotated[
         Sequence[str | int] | None,
-        Help("A label to keep, by name, part of a name or number; repeatable.", "--region", typed=list[str]),
+        Help(
+            "A label to keep, by name, part of a name or number; repeatable.",
+            "--region",
+            typed=list[str],
+            metavar="LABEL",
+            under=Topic.PATCH,
+        ),
     ] = None
 
 
@@ -135,16 +161,27 @@ class SurfaceCompare(OnPatch):
     _: KW_ONLY
     by: By
     groups: Annotated[
-        Sequence[str] | None, Help("A group to compare; give two, the reference first.", "--group", "NAME")
+        Sequence[str] | None,
+        Help("A group to compare; give two, the reference first.", "--group", "NAME", under=Topic.DESIGN),
     ] = None
     covariates: Covariates = None
-    template: Annotated[PathLike | None, Help("Analyse on this surface, instead of on each subject's own.")] = None
-    k: Annotated[int | None, Help("How many eigenfunctions.  [default: 4, or 10 with a template]", "-k")] = None
-    test: Annotated[SurfaceTest | None, Help("For the nodal domains.  [default: ranksum for two groups]")] = None
-    atlas: Annotated[PathLike | None, Help("Reach the template through this atlas's transforms.")] = None
-    template_landmarks: Annotated[ShapeInput | None, Help("Reach it by matching the table's landmarks to these.")] = (
-        None
-    )
+    template: Annotated[
+        PathLike | None,
+        Help("Analyse on this surface, instead of on each subject's own.", metavar="MESH", under=Topic.TEMPLATE),
+    ] = None
+    k: Annotated[
+        int | None, Help("How many eigenfunctions.  [default: 4, or 10 with a template]", "-k", under=Topic.TESTING)
+    ] = None
+    test: Annotated[
+        SurfaceTest | None, Help("For the nodal domains.  [default: ranksum for two groups]", under=Topic.TESTING)
+    ] = None
+    atlas: Annotated[
+        PathLike | None,
+        Help("Reach the template through this atlas's transforms.", metavar="DIR", under=Topic.TEMPLATE),
+    ] = None
+    template_landmarks: Annotated[
+        ShapeInput | None, Help("Reach it by matching the table's landmarks to these.", under=Topic.TEMPLATE)
+    ] = None
 
     def check(self) -> None:
         super().check()

@@ -16,7 +16,7 @@ from ..options import (
     check_count,
     check_positive,
 )
-from .declaring import AtlasFolder, Command, Covariates, Help, LabelNames, Output, Seed, declared
+from .declaring import AtlasFolder, Command, Covariates, Help, LabelNames, Output, Seed, Topic, declared
 
 
 @declared
@@ -25,14 +25,21 @@ class Pga(Command):
 
     atlas: AtlasFolder
     _: KW_ONLY
-    modes: Annotated[int | None, Help("How many modes to keep.  [default: up to 20]")] = None
-    variance: Annotated[float | None, Help("Or the share of the variance to keep, such as 0.9.")] = None
-    inner_product: Annotated[
-        InnerProduct | None, Help("L² inside the anatomy, or V.  [default: l2; v for momenta]")
+    modes: Annotated[int | None, Help("How many modes to keep.  [default: up to 20]", under=Topic.MODES)] = None
+    variance: Annotated[
+        float | None, Help("Or the share of the variance to keep, such as 0.9.", metavar="SHARE", under=Topic.MODES)
     ] = None
-    table: Annotated[TableInput | None, Help("A table with a subject column, to colour the scores.")] = None
-    by: Annotated[str | None, Help("The column that colours them.", metavar="COLUMN")] = None
-    mesh: Annotated[PathLike | None, Help("A surface in template space, to map the variability onto.")] = None
+    inner_product: Annotated[
+        InnerProduct | None, Help("L² inside the anatomy, or V.  [default: l2; v for momenta]", under=Topic.MODES)
+    ] = None
+    table: Annotated[
+        TableInput | None, Help("A table with a subject column, to colour the scores.", under=Topic.REPORT)
+    ] = None
+    by: Annotated[str | None, Help("The column that colours them.", metavar="COLUMN", under=Topic.REPORT)] = None
+    mesh: Annotated[
+        PathLike | None,
+        Help("A surface in template space, to map the variability onto.", metavar="MESH", under=Topic.REPORT),
+    ] = None
 
     def check(self) -> None:
         super().check()
@@ -88,14 +95,25 @@ class Compare(Command):
     atlas: AtlasFolder
     output: Output
     _: KW_ONLY
-    table: Annotated[TableInput | None, Help("A table with a subject column. Only change can do without.")] = None
+    table: Annotated[
+        TableInput | None, Help("A table with a subject column. Only change can do without.", under=Topic.DESIGN)
+    ] = None
     by: Annotated[
         str | None,
-        Help("The column to test: groups, or numbers. Without it, change is tested against zero.", metavar="COLUMN"),
+        Help(
+            "The column to test: groups, or numbers. Without it, change is tested against zero.",
+            metavar="COLUMN",
+            under=Topic.DESIGN,
+        ),
     ] = None
     groups: Annotated[
         Sequence[str] | None,
-        Help("A group to compare, the reference first; repeatable.  [default: all]", "--group", "NAME"),
+        Help(
+            "A group to compare, the reference first; repeatable.  [default: all]",
+            "--group",
+            "NAME",
+            under=Topic.DESIGN,
+        ),
     ] = None
     covariates: Covariates = None
     measure: Annotated[
@@ -103,16 +121,29 @@ class Compare(Command):
         Help(
             "Local size, a longitudinal atlas's rates, or a column of maps in the subjects' own spaces.",
             metavar="size|change|COLUMN",
+            under=Topic.MEASURE,
         ),
     ] = "size"
-    modulate: Annotated[bool, Help("Multiply each map by its Jacobian, to test amounts (VBM).")] = False
-    global_size: Annotated[bool, Help("Keep each subject's overall size in its Jacobian and regions.")] = False
-    inference: Annotated[Inference, Help("Each voxel alone, or with the support of its clusters.")] = "voxel"
-    fwhm: Annotated[float | None, Help("Smoothing in mm.  [default: four voxels]")] = None
-    mask: Annotated[ImageInput | None, Help("Where to test, in template space.  [default: the anatomy]")] = None
-    labels: Annotated[ImageInput | None, Help("Regions, in template space.  [default: the atlas's labels]")] = None
+    modulate: Annotated[
+        bool, Help("Multiply each map by its Jacobian, to test amounts (VBM).", under=Topic.MEASURE)
+    ] = False
+    global_size: Annotated[
+        bool, Help("Keep each subject's overall size in its Jacobian and regions.", under=Topic.MEASURE)
+    ] = False
+    inference: Annotated[
+        Inference, Help("Each voxel alone, or with the support of its clusters.", under=Topic.TESTING)
+    ] = "voxel"
+    fwhm: Annotated[
+        float | None, Help("Smoothing in mm.  [default: four voxels]", metavar="MM", under=Topic.MEASURE)
+    ] = None
+    mask: Annotated[
+        ImageInput | None, Help("Where to test, in template space.  [default: the anatomy]", under=Topic.TESTING)
+    ] = None
+    labels: Annotated[
+        ImageInput | None, Help("Regions, in template space.  [default: the atlas's labels]", under=Topic.INPUTS)
+    ] = None
     label_names: LabelNames = None
-    permutations: Annotated[int, Help("For the family-wise correction.")] = 2000
+    permutations: Annotated[int, Help("For the family-wise correction.", under=Topic.TESTING)] = 2000
     seed: Seed = 0
 
     def check(self) -> None:
