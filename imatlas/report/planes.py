@@ -119,9 +119,10 @@ def deformed_grid(plane: Plane, landed: np.ndarray, backdrop: np.ndarray, spacin
 
 def _plane(grid: Grid, axis: int, position: float, pixel: float) -> Plane:
     across, up = (other for other in range(3) if other != axis)
-    columns, rows = (
-        np.linspace(0, grid.shape[k] - 1, max(round(grid.shape[k] * grid.spacing[k] / pixel), 2)) for k in (across, up)
-    )
+    # From the first voxel's centre to the last one's, or the pixels of a few thick slices would not be square.
+    spans = (np.array(grid.shape) - 1) * grid.spacing
+    step = spans.max() / max(grid.extent / pixel - 1, 1)
+    columns, rows = (np.linspace(0, grid.shape[k] - 1, max(round(spans[k] / step) + 1, 2)) for k in (across, up))
     voxels = np.full((len(rows), len(columns), 3), float(round(position)))
     voxels[..., across], voxels[..., up] = np.meshgrid(columns, rows[::-1])
     world, points = int(np.abs(grid.directions[:, axis]).argmax()), grid.to_world(voxels)
