@@ -36,8 +36,8 @@ class Help(NamedTuple):
     """How a field appears on the command line.
 
     `flag` replaces the one made from its name. What is typed is of the type `typed`, where that does not follow from
-    the field's own, and goes through `parse`. A `required` one has a default only in Python. `metavar` is the word for
-    what to give, where the type's own word is too vague. Its help is listed `under` a heading.
+    the field's own, and goes through `parse`, which `unparse` undoes. A `required` one has a default only in Python.
+    `metavar` is the word for what to give, where the type's own is too vague. It is listed `under` a heading.
     """
 
     text: str
@@ -46,6 +46,7 @@ class Help(NamedTuple):
     typed: Any = None
     parse: Callable[[Any], Any] | None = None
     required: bool = False
+    unparse: Callable[[Any], list[str]] | None = None
     under: Topic = Topic.GENERAL
 
 

@@ -59,18 +59,24 @@ def _given(field: Field[Any], value: Any) -> list[Any]:
     is_plain = isinstance(value, str | int | float)
     if field.name in _OF_THE_MACHINE or (is_plain and value == field.default):
         return []
+    if value is not None and (unparse := help_of(field).unparse):
+        return unparse(value)
     values = as_list(value)
-    are_points = _takes_files(field) and any(isinstance(each, list | tuple) or hasattr(each, "flat") for each in values)
-    return [value] if are_points else values
+    return [value] if _takes_files(field) and any(map(_is_point, values)) else values
+
+
+def _is_point(value: Any) -> bool:
+    return isinstance(value, list | tuple) or (hasattr(value, "flat") and not isinstance(value, str))
 
 
 def _words(field: Field[Any], given: list[Any]) -> list[str]:
     shown = [shlex.quote(_shown(field, value)) for value in given]
     if is_positional(field):
+        shown = [f"./{word}" if word.lstrip("'").startswith("-") else word for word in shown]  # not to pass for a flag
         return shown if len(shown) <= _MOST_NAMED else [*shown[:2], "…", shown[-1]]
     flag = flags_of(field)[0]
-    if given and given[0] is True:
-        return [flag]
+    if field.default is False:
+        return [flag] if any(given) else []
     return [word for value in shown for word in (flag, value)]
 
 

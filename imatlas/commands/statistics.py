@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import KW_ONLY
-from typing import Annotated
+from typing import Annotated, Any
 
 from ..errors import InputError
 from ..options import (
@@ -63,6 +63,13 @@ def _rows_of_numbers(rows: list[str]) -> list[list[float]]:
     return parsed
 
 
+def _typed_rows(given: Any) -> list[str]:
+    """Python may give one row alone."""
+    values = as_list(given)
+    rows = values if any(hasattr(each, "__len__") for each in values) else [values]
+    return [",".join(map(str, row)) for row in rows]
+
+
 @declared
 class Sample(Command):
     """Make new images, labels and transforms from an atlas's modes."""
@@ -79,6 +86,7 @@ class Sample(Command):
             metavar="A,B,...",
             typed=list[str],
             parse=_rows_of_numbers,
+            unparse=_typed_rows,
         ),
     ] = None
 

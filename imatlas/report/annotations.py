@@ -64,7 +64,7 @@ def write_scale_bar(pen: Pen, right: float, middle: float, room: float, pixel: f
     """It ends at `right`, and is at most `room` pixels long. A pixel is `pixel` units wide."""
     length = round_length(room * pixel)
     start, half = right - length / pixel, max(pen.size // 10, 1)
-    pen.draw.rectangle((start, middle - half, right, middle + half), pen.ink)
+    pen.draw.rectangle((round(start), middle - half, round(right) - 1, middle + half), pen.ink)
     pen.write(f"{length:g} {unit}", start - pen.size / 3, middle, "rm")
 
 
@@ -88,19 +88,22 @@ class ColourBar:
         left, top = (pen.picture.width - width) // 2, int(top + 1.4 * pen.size)
         colours = self.scale.to_rgba(np.linspace(low, high, width), bytes=True)[:, :3]
         pen.picture.paste(Picture.fromarray(np.repeat(colours[None], size, axis=0)), (left, top))
-        for is_cut, x, way, colour in zip(self.cut, (left, left + width), (-1, 1), colours[[0, -1]], strict=True):
+        for is_cut, end, way, colour in zip(self.cut, (left, left + width), (-1, 1), colours[[0, -1]], strict=True):
             if is_cut:
-                corners = [(x, top), (x + way * size, top + size / 2), (x, top + size - 1)]
+                corners = [(end, top), (end + way * size, top + size / 2), (end, top + size - 1)]
                 pen.draw.polygon(corners, tuple(colour.tolist()), pen.ink)
         pen.draw.rectangle((left, top, left + width, top + size - 1), outline=pen.ink)
         pen.write(self.label, left + width / 2, top - size / 4, "md")
         for tick in _ticks(low, high, most=max(width // (4 * size), 2)):
-            x = left + width * (tick - low) / (high - low)
+            x = left + width * ((tick - low) / (high - low) if high > low else 0.5)
             pen.draw.line((x, top + size, x, top + 1.25 * size), pen.ink)
-            pen.write(signed(f"{tick:.4g}"), x, top + 1.35 * size, "mt")
+            pen.write(signed(f"{tick:g}"), x, top + 1.35 * size, "mt")
 
     def height(self, pen: Pen, width: int) -> int:
         return int(4.2 * pen.size)
+
+    def least_width(self, pen: Pen) -> int:
+        return int(pen.width(self.label)) + pen.size
 
 
 @dataclass(frozen=True)
@@ -117,7 +120,10 @@ class Legend:
             pen.write(words, x + 1.4 * size, y, "lm")
 
     def height(self, pen: Pen, width: int) -> int:
-        return int((1.5 * self._places(pen, width)[-1][1] + 1.9) * pen.size)
+        return int((1.5 * self._places(pen, width)[-1][1] + 1.9) * pen.size) if self.entries else 0
+
+    def least_width(self, pen: Pen) -> int:
+        return int(max((pen.width(words) for words, _ in self.entries), default=0) + 2.6 * pen.size)
 
     def _places(self, pen: Pen, width: int) -> list[tuple[float, int]]:
         """Where each entry starts, and on which line."""
@@ -140,6 +146,8 @@ def signed(number: str) -> str:
 
 
 def _ticks(low: float, high: float, most: int) -> np.ndarray:
+    if high <= low:
+        return np.array([low])
     step = round_length(2.5 * (high - low) / most)
     return np.arange(math.ceil(low / step - 1e-6), math.floor(high / step + 1e-6) + 1) * step
 

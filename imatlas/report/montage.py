@@ -47,7 +47,7 @@ def montage(
     bands = [_band(row, title, pixel, style, unit, has_bar=row is rows[-1]) for row, title in headed]
 
     width = max(*(band.width for band in bands), *(int(style.width(title)) + size for title in titles), 12 * size)
-    width = max([width, *(int(style.width(getattr(key, "label", ""))) + size for key in keys)])
+    width = max([width, *(key.least_width(style) for key in keys)])
     height = sum(band.height for band in bands) + sum(key.height(style, width) for key in keys)
     pen, top = _blank(style, width, height), 0
     for band, title in zip(bands, titles or [""] * len(rows), strict=True):

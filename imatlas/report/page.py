@@ -52,8 +52,9 @@ def text(value: object) -> str:
         return f'<a href="#{text(value.target)}">{text(value.label)}</a>'
     if isinstance(value, Marked):
         return f'<span class="{value.css}">{text(value.label)}</span>'
-    if isinstance(value, float):
-        return "n/a" if math.isnan(value) else f"{value:,.0f}" if 1000 <= abs(value) < 1e7 else f"{value:.3g}"
+    if isinstance(value, numbers.Real) and not isinstance(value, numbers.Integral):
+        number = float(value)
+        return "n/a" if math.isnan(number) else f"{number:,.0f}" if 1000 <= abs(number) < 1e7 else f"{number:.3g}"
     if isinstance(value, bool):
         return "yes" if value else "no"
     return html.escape(str(value))
@@ -132,8 +133,9 @@ def table(rows: Sequence[Mapping[str, object]]) -> str:
 def _cell(value: object) -> str:
     """A number is sorted by its value, not by its rounded text."""
     number = value.share if isinstance(value, Bar) else value.label if isinstance(value, Marked) else value
-    if isinstance(number, numbers.Real) and not isinstance(number, bool) and math.isfinite(number):
-        return f'<td data-value="{float(number):.7g}">{text(value)}</td>'
+    if isinstance(number, numbers.Real) and not isinstance(number, bool) and not math.isnan(number):
+        exact = f"{float(number):.7g}".replace("inf", "Infinity")
+        return f'<td data-value="{exact}">{text(value)}</td>'
     return f"<td>{text(value)}</td>"
 
 
