@@ -7,6 +7,7 @@ from ..errors import InputError, warn
 from ..io.bids import BidsImage, list_derivatives
 from ..io.tables import write_table
 from ..progress import log
+from ..spelling import counted
 from .bids import Choice, grouped, kind_of, listed
 from .repeats import USE_LONGITUDINAL
 
@@ -27,7 +28,8 @@ def announce(choice: Choice) -> None:
     kinds = Counter(kind_of(each.image) for each in chosen.values())
     masked = sum(each.mask is not None for each in chosen.values())
     counts = ", ".join(f"{count} {kind}" for kind, count in kinds.most_common())
-    log.info(f"BIDS: one image for each of {len(chosen)} people ({counts}), {masked} with a brain mask.")
+    people = counted(len(chosen), "person", "people")
+    log.info(f"BIDS: one image for {'each of ' * (len(chosen) > 1)}{people} ({counts}), {masked} with a brain mask.")
     announce_left_out(choice)
     if several := {person: each for person, each in chosen.items() if each.passed_over}:
         example = next(iter(several.values()))

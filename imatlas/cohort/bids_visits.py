@@ -8,6 +8,7 @@ from pathlib import Path
 from ..errors import InputError, warn
 from ..io.bids import BidsImage, brain_mask_of, list_images
 from ..progress import log
+from ..spelling import counted
 from .bids import Choice, Chosen, choose, kind_of, listed
 from .bids_account import announce_left_out, check_fetched, warn_of_images
 from .bids_times import bids_times
@@ -65,7 +66,8 @@ def _announce(choice: Choice, visits: Mapping[str, Sequence[Chosen]]) -> None:
     kinds = Counter(kind_of(each.image) for each in chosen.values())
     counts = ", ".join(f"{count} {kind}" for kind, count in kinds.most_common())
     masked = sum(each.mask is not None for each in chosen.values())
-    log.info(f"BIDS: one image for each of {len(chosen)} sessions ({counts}), {masked} with a brain mask.")
+    sessions = "each of " * (len(chosen) > 1) + counted(len(chosen), "session")
+    log.info(f"BIDS: one image for {sessions} ({counts}), {masked} with a brain mask.")
     announce_left_out(choice)
     folders = {f"{person} {path.name}" for person in visits for path in (root / person).glob("ses-*") if path.is_dir()}
     if lacking := folders - set(chosen):

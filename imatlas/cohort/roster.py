@@ -10,7 +10,7 @@ from ..errors import InputError, warn
 from ..io.cells import as_number
 from ..io.tables import Table, unquoted
 from ..progress import log
-from ..spelling import folded
+from ..spelling import counted, folded
 from .names import file_stem
 from .repeats import USE_LONGITUDINAL
 
@@ -36,6 +36,10 @@ def listed(items: Sequence[str], most: int = 5) -> str:
     return ", ".join(items[:most]) + (f" and {len(items) - most} more" if len(items) > most else "")
 
 
+def are_left_out(count: int) -> str:
+    return "It is left out." if count == 1 else "They are left out."
+
+
 def table_roster(table: Table) -> Roster:
     """Every row, as the table has them."""
     names = table.cells("subject") if "subject" in table else [""] * len(table.lines)
@@ -53,7 +57,8 @@ def matched_roster(table: Table, ids_by_name: Mapping[str, str]) -> Roster:
             f"ids look like {min(ids_by_name.values())!r} and are listed in subjects.tsv. Use those."
         )
     if loose := [row for row in ids if names[row] not in ids_by_name]:
-        log.info(f"Matched {len(loose)} ids that are written otherwise, such as {names[loose[0]]} to {ids[loose[0]]}")
+        matched = counted(len(loose), "id that is", "ids that are")
+        log.info(f"Matched {matched} written otherwise, such as {names[loose[0]]} to {ids[loose[0]]}")
     if column != "subject":
         _warn_of_visits(table, column, list(ids))
     elif loose or table.key("subject") != "subject":
@@ -62,13 +67,14 @@ def matched_roster(table: Table, ids_by_name: Mapping[str, str]) -> Roster:
     if strangers := sorted({name or table.place(row) for row, name in enumerate(names) if row not in ids}):
         left_out.append(LeftOut("not in the atlas", strangers))
         warn(
-            f"{table.path}: {len(strangers)} of its subjects are not in the atlas ({listed(strangers)}). "
-            "They are left out."
+            f"{table.path}: {counted(len(strangers), 'of its subjects is', 'of its subjects are')} not in the atlas "
+            f"({listed(strangers)}). {are_left_out(len(strangers))}"
         )
     if absent := sorted(set(ids_by_name.values()) - set(ids.values())):
         left_out.append(LeftOut("no row in the table", absent))
         warn(
-            f"{table.path} has no row for {len(absent)} of the atlas's subjects ({listed(absent)}). They are left out."
+            f"{table.path} has no row for {len(absent)} of the atlas's subjects ({listed(absent)}). "
+            f"{are_left_out(len(absent))}"
         )
     return Roster(dict(sorted(ids.items(), key=lambda item: item[1])), left_out)
 
@@ -124,9 +130,9 @@ def _warn_of_visits(table: Table, column: str, rows: Sequence[int]) -> None:
     people = Counter(table.cells("subject")[row] for row in rows)
     if repeated := sorted(person for person, count in people.items() if count > 1):
         warn(
-            f"{table.path}: {len(repeated)} people have several scans in the atlas ({listed(repeated)}). Each scan "
-            "counts as another person, which makes any p too small. For a test, keep one row for each. "
-            f"{USE_LONGITUDINAL}"
+            f"{table.path}: {counted(len(repeated), 'person has', 'people have')} several scans in the atlas "
+            f"({listed(repeated)}). Each scan counts as another person, which makes any p too small. "
+            f"For a test, keep one row for each. {USE_LONGITUDINAL}"
         )
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from ..errors import warn
 from ..io.cells import DAYS
 from ..progress import log
-from ..spelling import folded
+from ..spelling import counted, folded
 from .names import file_stem
 from .repeats import visit_in_name
 from .roster import listed, loose_name
@@ -45,7 +45,8 @@ class _Interval(NamedTuple):
 
 def announce_study(study: Study, listing: Listing) -> None:
     visits = [visit for person in study.people for visit in person.visits]
-    account = f"{len(study.people)} people, {len(visits)} visits, {sum(bool(v.labels) for v in visits)} with labels."
+    people = counted(len(study.people), "person", "people")
+    account = f"{people}, {counted(len(visits), 'visit')}, {sum(bool(v.labels) for v in visits)} with labels."
     if spans := [p.visits[-1].time - p.visits[0].time for p in study.people if len(p.visits) > 1]:
         unit = f"{study.unit}s" if study.unit else f"units of {listing.heading}"
         account += f" From first visit to last: {min(spans):.4g} to {max(spans):.4g} {unit}."

@@ -13,9 +13,10 @@ from ..io.folders import scans_in
 from ..io.headings import serving_as
 from ..io.images import IMAGE_ENDINGS, is_image
 from ..progress import log
+from ..spelling import counted
 from .images import NOT_INTENSITIES
 from .names import file_stem
-from .roster import listed, loose_name
+from .roster import are_left_out, listed, loose_name
 from .visit_columns import VisitTable
 
 _ROLES = {"mask": re.compile("mask"), "labels": re.compile("label|seg|parc")}
@@ -77,7 +78,8 @@ def matched_images(table: VisitTable, folder: Path | None, more_names: Mapping[s
         log.info(f"The scans are in {place}, named by {source}")
         _warn_of_rows_left_out(table, images, f"no scan in {place}")
         if strays := [scan.name for scan in sorted(set(scans) - set(images.values()))]:
-            warn(f"{place}: {len(strays)} scans have no row in the table ({listed(strays)}). They are left out.")
+            lacking = counted(len(strays), "scan has", "scans have")
+            warn(f"{place}: {lacking} no row in the table ({listed(strays)}). {are_left_out(len(strays))}")
         return images
     raise InputError(
         f"{table.path}: there is no column 'image', and no other names the scans in {' or '.join(map(str, places))}. "
@@ -117,6 +119,6 @@ def _fits(names: Sequence[str], matches: Mapping[int, Sequence[Path]], scans: Se
 def _warn_of_rows_left_out(table: VisitTable, images: Mapping[int, Path], lack: str) -> None:
     if absent := [whose for row, whose in enumerate(table.whose) if row not in images]:
         warn(
-            f"{table.path}: {len(absent)} of {len(table.whose)} rows have {lack} ({listed(absent, _MOST_NAMED)}). "
-            "They are left out."
+            f"{table.path}: {len(absent)} of {len(table.whose)} rows {'has' if len(absent) == 1 else 'have'} {lack} "
+            f"({listed(absent, _MOST_NAMED)}). {are_left_out(len(absent))}"
         )

@@ -7,6 +7,7 @@ import numpy as np
 from ..errors import InputError, warn
 from ..geometry import Curves, Mesh, Shape
 from ..options import ShapeMetric
+from ..spelling import counted
 from .naming import spelled_like
 
 
@@ -24,7 +25,8 @@ def usable(shape: Shape, name: str, metric: ShapeMetric) -> Shape:
     if single == len(pieces):
         raise InputError(f"{name}: no curve has any length. Give curves of at least two distinct points.")
     if repeated or single:
-        warn(f"{name}: {repeated} repeated points and {single} one-point curves are left out of the match.")
+        dropped = f"{counted(repeated, 'repeated point')} and {counted(single, 'one-point curve')}"
+        warn(f"{name}: {dropped} are left out of the match.")
     return Curves.of((piece for piece in pieces if len(piece[1]) > 1), shape.ndim)
 
 
@@ -101,10 +103,10 @@ def _directed_like(curves: Curves, other: Curves, name: str) -> Curves:
         pieces.append((label, points[::-1] if agreement < 0 else points))
         turned += agreement < 0
     if turned:
-        warn(
-            f"{name}: {turned} curves run against their partners and were reversed. "
-            "--metric varifold ignores direction."
+        against = counted(
+            turned, "curve runs against its partner and was", "curves run against their partners and were"
         )
+        warn(f"{name}: {against} reversed. --metric varifold ignores direction.")
     return Curves.of(pieces, curves.ndim)
 
 

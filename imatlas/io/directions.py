@@ -10,6 +10,7 @@ from ..errors import InputError
 from ..geometry import Grid, Image
 from ..geometry.grid import nearest_orthogonal
 from ..options import Kind
+from ..spelling import counted
 from .files import existing_file, reading, write_text
 from .fsl import FslFrame, analyze_header
 from .images import ImageSource, source_name, to_nifti
@@ -125,8 +126,8 @@ class GradientTable:
             table = np.loadtxt(read_text(existing_file(path)).replace(",", " ").splitlines(), ndmin=2)
         if table.shape not in ((3, volumes), (volumes, 3)):
             raise InputError(
-                f"{path}: this table is {table.shape[0]}×{table.shape[1]}, and the series has {volumes} volumes. "
-                f"Give its own bvecs, 3×{volumes}."
+                f"{path}: this table is {table.shape[0]}×{table.shape[1]}, and the series has "
+                f"{counted(volumes, 'volume')}. Give its own bvecs, 3×{volumes}."
             )
         return cls(table.T, True) if len(table) == 3 else cls(table, False)
 

@@ -13,6 +13,7 @@ from isal import igzip
 from ..errors import InputError, warn
 from ..geometry import Grid, Image
 from ..geometry.image import is_known
+from ..spelling import counted
 from . import itk_images
 from .files import atomically, reading
 from .headers import checked_grid, nibabel_affine
@@ -76,9 +77,8 @@ def read_intensities(source: ImageSource) -> Image:
     if not is_known(np.array([values.min(), values.max()])).all():
         values = values[is_known(values)]
         if values.size:
-            warn(
-                f"{name}: {image.values.size - values.size} voxels are NaN or infinite. They count as outside the mask."
-            )
+            lacking = counted(image.values.size - values.size, "voxel is", "voxels are")
+            warn(f"{name}: {lacking} NaN or infinite. Such voxels count as outside the mask.")
     if not values.size or values.min() == values.max():
         raise InputError(f"{name}: the image is empty: every voxel has the same value, or none. Check how it was made.")
     return image

@@ -59,9 +59,10 @@ def write_label_names(path: Path, names: Mapping[int, str]) -> None:
 
 def warn_of_unnamed(source: PathLike | None, names: Mapping[int, str], ids: Collection[int]) -> None:
     if unnamed := [str(id) for id in ids if id not in names]:
+        have = "has" if len(unnamed) == 1 else "have"
         warn(
-            f"{source}: {len(unnamed)} of the atlas's {len(ids)} labels have no name here, such as "
-            f"{', '.join(unnamed[:5])}. Add them, or check that this file belongs to these labels."
+            f"{source}: {len(unnamed)} of the atlas's {len(ids)} labels {have} no name "
+            f"here, such as {', '.join(unnamed[:5])}. Add the names, or check that this file belongs to these labels."
         )
 
 

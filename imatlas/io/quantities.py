@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from ..errors import InputError, warn
+from ..spelling import counted
 from .cells import DAYS, Quantity, as_number, as_quantity
 
 if TYPE_CHECKING:
@@ -74,7 +75,9 @@ def _common_unit(table: "Table", name: str, found: dict[int, Quantity]) -> str:
     if len(units) > 1:
         warn(f"{table.path}: column {name} mixes units ({shown}). All are converted to {common}.")
     if bare:
-        warn(f"{table.path}: {bare} cells of column {name} lack a unit ({shown}). They are taken as {units[0]}.")
+        lack, they_are = ("lacks", "It is") if bare == 1 else ("lack", "They are")
+        cells_of = f"{counted(bare, 'cell')} of column {name}"
+        warn(f"{table.path}: {cells_of} {lack} a unit ({shown}). {they_are} taken as {units[0]}.")
     return common
 
 

@@ -15,6 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..errors import InputError, warn
+from ..spelling import counted
 from . import workbooks
 from .cells import as_number, is_missing
 from .files import write_text
@@ -227,7 +228,7 @@ def _table(path: Path, headings: list[str], rows: list[Row], delimiter: str, req
     for line, cells in rows:
         if any(cells[len(header) :]):
             raise InputError(
-                f"{path}, line {line}: {len(cells)} cells under {len(header)} headings. "
+                f"{path}, line {line}: {counted(len(cells), 'cell')} under {counted(len(header), 'heading')}. "
                 f"Quote any cell that holds {delimiter!r}, and write decimals with a point."
             )
     columns = {name: [cells[k] if k < len(cells) else "" for _, cells in rows] for k, name in enumerate(header) if name}

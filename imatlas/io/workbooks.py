@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ..errors import InputError
+from ..spelling import counted
 from .files import existing_file, reading
 from .table_rows import Row, cell_text
 
@@ -64,13 +65,13 @@ def _sheet(path: Path, sheet: Any, written: Any) -> Sheet:
     empty = (cell for row in cells for cell in row if cell.value is None and cell.data_type == "n")
     if unsaved := [cell.coordinate for cell in empty if written.cell(cell.row, cell.column).data_type == "f"]:
         doubts.append(
-            f"{len(unsaved)} formulas have no saved result, the first in {unsaved[0]}, and count as empty. "
-            "Open the file in a spreadsheet, and save it."
+            f"{counted(len(unsaved), 'formula has', 'formulas have')} no saved result, the first in {unsaved[0]}. "
+            "Such cells count as empty. Open the file in a spreadsheet, and save it."
         )
     if hidden := [row.line for row in rows if sheet.row_dimensions[row.line].hidden]:
         doubts.append(
-            f"{len(hidden)} rows are hidden or filtered out, the first row {hidden[0]}, and are read all the same. "
-            "To leave them out, delete them."
+            f"{counted(len(hidden), 'row is', 'rows are')} hidden or filtered out, the first row {hidden[0]}. "
+            "Such rows are read all the same. To leave them out, delete them."
         )
     return Sheet(sheet.title, rows, doubts)
 

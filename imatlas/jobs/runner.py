@@ -9,6 +9,7 @@ from typing import Any, Generic, Protocol, TypeVar
 
 from ..errors import InputError, SubjectError
 from ..progress import counting
+from ..spelling import counted
 from .executors import Executor, WorkerDiedError
 from .lock import check_lock
 from .visibility import appears
@@ -114,7 +115,7 @@ class Runner(Generic[JobT, SubjectT]):
             self.job.workspace.failure(id).set()
         causes = "".join(f"\n  {id}: {type(error).__name__}: {error}" for id, error in sorted(failures.items()))
         raise SubjectError(
-            f"{title} failed for {len(failures)} of {len(self.subjects)} subjects:{causes}\n"
+            f"{title} failed for {len(failures)} of {counted(len(self.subjects), 'subject')}:{causes}\n"
             "The others' work is kept. Mend or leave out these subjects, and run the command again."
         ) from next(iter(failures.values()))
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..io.files import existing_file, reading
+from ..spelling import counted
 from ..store.atlas_folder import LABELS, SUBJECTS, TEMPLATE, AnyAtlas, StoredAtlas
 from ..store.model_folder import StoredModel, has_model
 from ..store.records import encoded
@@ -65,7 +66,7 @@ class Atlas(Result):
 
     def _facts(self) -> list[str]:
         stored = self._stored()
-        facts = [f"{len(stored.ids)} subjects", grid_in_words(stored.grid, placed=False)]
+        facts = [counted(len(stored.ids), "subject"), grid_in_words(stored.grid, placed=False)]
         facts += ["labels"] * stored.has_labels
         facts += [f"modes: {StoredModel.open(stored).summary.modes}"] if has_model(stored) else []
         facts += [f"{len(stored.record.doubtful)} doubtful"] * bool(stored.record.doubtful)
@@ -102,7 +103,7 @@ class _Subjects(Mapping[str, Transform]):
         return len(self._atlas.record.subjects)
 
     def __repr__(self) -> str:
-        return f"<{len(self)} subjects: {', '.join(self._atlas.ids[:5])}{', …' * (len(self) > 5)}>"
+        return f"<{counted(len(self), 'subject')}: {', '.join(self._atlas.ids[:5])}{', …' * (len(self) > 5)}>"
 
 
 class _Modes(Sequence[nib.Nifti1Image]):

@@ -18,6 +18,7 @@ from ..io.images import ImageSource, file_of, source_name
 from ..kernels.sampling import outside
 from ..options import Interpolation, Kind
 from ..progress import log
+from ..spelling import counted
 
 
 def reoriented(
@@ -33,9 +34,8 @@ def reoriented(
     else:
         values, mended = how.tensors(image.values, layout.order)
         if mended:
-            log.info(
-                f"{source_name(source)}: {mended} tensors had an eigenvalue that was not positive; it is now small"
-            )
+            tensors = counted(mended, "tensor")
+            log.info(f"{source_name(source)}: {tensors} had an eigenvalue that was not positive; it is now small")
     if fill != 0:
         values[outside(image.grid.shape, how.voxels)] = fill
     return layout.to_nifti(Image(values, grid))

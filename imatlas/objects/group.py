@@ -17,6 +17,7 @@ from ..geometry import Field, Grid, move_points
 from ..geometry.grid import turn_degrees
 from ..io.images import source_name
 from ..options import ImageInput, Logarithm, PathLike, check_choice
+from ..spelling import counted
 from ..store.spaces import Space
 from ..store.transform_folder import Finding
 from .fitting import check_common_fixed, check_meeting
@@ -90,7 +91,7 @@ def mean(transforms: Iterable[Transform | PathLike], *, logarithm: Logarithm = "
         )
     fixed = sources[0].space("fixed")
     moving = Space(_mean_grid(sources, affine), has_lattice=fixed.has_lattice)
-    return _flow(centre.velocity, affine, fixed, moving, f"the mean of {len(sources)} transforms")
+    return _flow(centre.velocity, affine, fixed, moving, f"the mean of {counted(len(sources), 'transform')}")
 
 
 def _flow(velocity: Field, affine: np.ndarray, fixed: Space, moving: Space, name: str) -> Transform:

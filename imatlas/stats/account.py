@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from ..cohort.roster import LeftOut, listed
 from ..progress import log
+from ..spelling import counted
 
 
 @dataclass(frozen=True)
@@ -59,7 +60,8 @@ class Account:
 
 
 def log_account(account: Account) -> None:
-    freedom = "" if account.degrees_of_freedom is None else f", {account.degrees_of_freedom} degrees of freedom"
+    degrees = account.degrees_of_freedom
+    freedom = "" if degrees is None else f", {counted(degrees, 'degree')} of freedom"
     by = f"by {account.by.name}: " if account.by.name else ""
     lines = [f"Design: {account.subjects} subjects{freedom}", f"  {by}{account.by}"]
     lines += [f"  covariate {column.name}: {column}" for column in account.covariates]

@@ -12,6 +12,7 @@ from ..cohort.roster import Roster, matched_roster, table_roster
 from ..cohort.visit_rows import rows_of_people
 from ..errors import InputError
 from ..io.tables import Table
+from ..spelling import counted
 from ..store.atlas_folder import AnyAtlas
 from ..store.study_folder import StoredStudy
 from .account import Account
@@ -125,7 +126,8 @@ def design_from(
     rows = list(roster.names)
     if len(rows) < _LEAST_SUBJECTS:
         raise InputError(
-            f"{table.path}: too few subjects: {len(rows)} have a value for {', '.join((by, *covariates, *needed))}. "
+            f"{table.path}: too few subjects: {counted(len(rows), 'has', 'have')} a value for "
+            f"{', '.join((by, *covariates, *needed))}. "
             f"A test needs at least {_LEAST_SUBJECTS}.{' Those with one visit do not count.' * flips}"
         )
     variable = tested_variable(table, by, rows, groups)

@@ -121,7 +121,9 @@ def _lost_voxels(gaps: Mapping[str, float], covered: np.ndarray, inside: np.ndar
     cause = f"Maps are NaN, or end, within the mask; most is missing in {worst}."
     if not covered.any():
         raise InputError(f"No voxel has a value in every subject. {cause} Leave those subjects out.")
+    untested = inside.sum() - covered.sum()
+    lack, are = ("lacks", "is") if untested == 1 else ("lack", "are")
     return (
-        f"{inside.sum() - covered.sum():,} of the mask's {inside.sum():,} voxels lack a value in some subject, and "
-        f"are not tested. {cause} Leave those subjects out to test more."
+        f"{untested:,} of the mask's {inside.sum():,} voxels {lack} a value in some subject, and "
+        f"{are} not tested. {cause} Leave those subjects out to test more."
     )

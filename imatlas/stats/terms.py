@@ -9,6 +9,7 @@ import numpy as np
 from ..cohort.roster import LeftOut, Roster, listed
 from ..errors import InputError, warn
 from ..io.tables import Table
+from ..spelling import counted
 from .account import GroupColumn, NumberColumn
 from .morphometry import SIGNIFICANCE
 from .variables import Variable, may_be_coded_groups, read_variable, rows_in_groups, rows_without_value
@@ -39,7 +40,8 @@ def _with_values(table: Table, roster: Roster, name: str, groups: Sequence[str] 
     rows, cells = rows_without_value(table, name, list(roster.names), groups), table.cells(name)
     if rows:
         shown = [f"{roster.names[row]} ('{cells[row]}')" if cells[row] else roster.names[row] for row in rows]
-        warn(f"{table.path}: {len(rows)} subjects lack a value for {name} and are left out: {listed(shown)}.")
+        lack, are = counted(len(rows), "subject lacks", "subjects lack"), "is" if len(rows) == 1 else "are"
+        warn(f"{table.path}: {lack} a value for {name} and {are} left out: {listed(shown)}.")
     return without(roster, set(rows), f"no value for {name}")
 
 

@@ -13,6 +13,7 @@ from ..geometry import Image
 from ..io.files import write_text
 from ..io.images import write_image
 from ..io.label_names import write_label_names
+from ..spelling import counted
 from .atlas_folder import LABELS, PROBABILITIES, TEMPLATE, AnyAtlas
 
 
@@ -36,7 +37,7 @@ def write_templateflow(
         shutil.copyfile(path, folder / f"{stem}_{path.name.replace('label--', 'label-minus')}")
     description = {
         "Identifier": name,
-        "Name": f"Unbiased template of {len(atlas.ids)} subjects",
+        "Name": f"Unbiased template of {counted(len(atlas.ids), 'subject')}",
         "BIDSVersion": "1.1.0",
         "Authors": [],
         "License": "n/a",

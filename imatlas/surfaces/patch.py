@@ -9,6 +9,7 @@ from scipy.spatial import KDTree
 
 from ..errors import InputError, warn
 from ..geometry import Mesh
+from ..spelling import counted
 
 _MAIN_PIECE = 0.9  # of the area; the rest are specks
 _MOST_MISSING = 0.2
@@ -26,7 +27,7 @@ class Patch:
         """A map of the whole mesh, on the patch. A few missing values are filled from the nearest vertex."""
         if len(values) != len(self.index):
             raise InputError(
-                f"{name}: it has {len(values)} values, but its mesh has {len(self.index)} vertices. "
+                f"{name}: it has {counted(len(values), 'value')}, but its mesh has {len(self.index)} vertices. "
                 "Give a map of that mesh."
             )
         taken = np.empty(len(self.mesh.points))
@@ -38,7 +39,8 @@ class Patch:
                 "Leave this subject out, or cut a smaller patch."
             )
         if missing.any():
-            warn(f"{name}: {missing.sum()} values are NaN or infinite, and take those of the nearest vertices.")
+            lacking = counted(missing.sum(), "value is", "values are")
+            warn(f"{name}: {lacking} NaN or infinite, and filled in from the nearest vertices.")
             taken[missing] = taken[~missing][KDTree(self.mesh.points[~missing]).query(self.mesh.points[missing])[1]]
         return taken
 
@@ -61,7 +63,8 @@ def patch_of(whole: Mesh, name: str, chosen: np.ndarray | None = None) -> Patch:
     if not sound.any():
         raise InputError(f"{name}: every triangle is degenerate. Check how the mesh was made.")
     if not sound.all():
-        warn(f"{name}: {np.count_nonzero(~sound)} degenerate triangles are left out, and coincident corners joined.")
+        degenerate = counted(int(np.count_nonzero(~sound)), "degenerate triangle is", "degenerate triangles are")
+        warn(f"{name}: {degenerate} left out, and coincident corners joined.")
     pieces = components(edges_of(mesh.cells[sound]), len(mesh.points))[mesh.cells[:, 0]]
     shares = np.bincount(pieces, areas * sound) / areas[sound].sum()
     count = np.count_nonzero(shares)

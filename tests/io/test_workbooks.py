@@ -71,7 +71,7 @@ def test_other_sheets_and_hidden_rows_are_spoken_of(tmp_path):
     with pytest.warns(imatlas.InputWarning, match="only sheet 'old' is read, and not 'new'"):
         assert read_table(saved(book, tmp_path), ["subject"]).cells("subject") == ["a"]
     book["old"].sheet_state, book["new"].row_dimensions[3].hidden = "hidden", True
-    with pytest.warns(imatlas.InputWarning, match="1 rows are hidden"):
+    with pytest.warns(imatlas.InputWarning, match="1 row is hidden"):
         assert read_table(saved(book, tmp_path), ["subject"]).cells("subject") == ["b", "c"]
 
 

@@ -73,7 +73,7 @@ def test_thousands_separators_follow_the_column_and_then_the_table(cells, others
     [
         (["018M", "003Y", "6 months"], [1.5, 3, 0.5], "mixes units.*converted to years"),
         (["14 days", "3 wk"], [2, 3], "converted to weeks"),
-        (["70 y", "71 y", "72"], [70, 71, 72], "lack a unit"),
+        (["70 y", "71 y", "72"], [70, 71, 72], "1 cell of column .* lacks a unit"),
         (["1,234", "987"], [1234, 987], "taken to mark thousands"),
         (["70", "-999", "75", "?", "999.0"], [70, 75], r"s1 \('-999'\), s3 \('\?'\), s4 \('999.0'\)"),
         (["0,9", "1,046", "999"], [0.9, 1.046], "'999'"),

@@ -139,7 +139,7 @@ def test_an_atlas_follows_labels_only_when_asked_and_needs_two_subjects_with_the
 
 def test_an_atlas_says_that_labels_drove_it_and_takes_subjects_with_and_without(discs, tmp_path):
     assert landings(built(discs, tmp_path, [1, 2], refine=1)) == pytest.approx([-1.5, 1.5], abs=0.5)
-    with pytest.warns(imatlas.InputWarning, match="such as s3, have no labels"):
+    with pytest.warns(imatlas.InputWarning, match=r"1 subject has no labels \(s3\)"):
         atlas = built(discs, tmp_path, unlabelled=[3], refine=1)
     assert np.diff(landings(atlas)[:3]) == pytest.approx([3, 3], abs=0.6)
     assert "Labels drove" in (atlas.folder / "report.html").read_text()

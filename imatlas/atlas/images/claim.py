@@ -11,6 +11,7 @@ from ...errors import InputError, InputWarning
 from ...jobs.workspace import FINAL
 from ...options import FIRST_ENERGY, Tuning
 from ...progress import log
+from ...spelling import counted
 from ...store.atlas_record import AtlasState, ImageOptions, Member
 from ..claims import earlier_state
 from .work import ImageWork
@@ -103,7 +104,7 @@ def prepare_to_build(folder: Path, state: AtlasState, now: Mapping[str, Inspecti
         _resume(folder, state.building, now, work, labels_drive)
     elif state.built:
         check_members(folder, state.built.subjects, now)
-        log.info(f"Adding {len(now) - len(state.built.subjects)} subjects to the finished atlas.")
+        log.info(f"Adding {counted(len(now) - len(state.built.subjects), 'subject')} to the finished atlas.")
         work.clear()
 
 

@@ -6,10 +6,12 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 
 from ...cohort.inspection import Inspection
+from ...cohort.roster import listed
 from ...errors import InputError, warn
 from ...geometry import Grid
 from ...io.images import label_dtype
 from ...kernels.filters import smooth
+from ...spelling import counted
 from ...store.labels import Votes, add_votes
 
 _TIE_WIDTH = 2.0  # voxels
@@ -25,13 +27,14 @@ def check_driving_labels(inspections: Mapping[str, Inspection]) -> None:
         )
     if unlabelled := [id for id, each in inspections.items() if not each.label_ids]:
         warn(
-            f"{len(unlabelled)} subjects, such as {unlabelled[0]}, have no labels, and are matched by their images "
-            "alone. Their deformations are not comparable with the others' in a group test."
+            f"{counted(len(unlabelled), 'subject has', 'subjects have')} no labels ({listed(unlabelled)}). A subject "
+            "without them is matched by its image alone, so its deformation is not comparable with the others' "
+            "in a group test."
         )
     if uneven := sorted(id for id, count in owners.items() if count < len(labelled)):
         warn(
-            f"{len(uneven)} labels, such as {uneven[0]}, are missing from some subjects. "
-            "Each subject is matched on those that it has."
+            f"{counted(len(uneven), 'label is', 'labels are')} missing from some subjects "
+            f"({listed([str(label) for label in uneven])}). Each subject is matched on those that it has."
         )
 
 
