@@ -1,5 +1,6 @@
 """Every `sh` and `python` block in the manual runs, in order, on small generated files of the names that it uses."""
 
+import ast
 import io
 import os
 import re
@@ -13,6 +14,7 @@ from unittest import mock
 import dask
 import nibabel as nib
 import numpy as np
+import pandas as pd
 import pytest
 from outlines import rectangle, ripple, saved, sphere, sulci
 from phantoms import brain, centred, nifti, save, sway, voxels
@@ -22,6 +24,7 @@ from surface_cohorts import surface_cohort
 import imatlas
 from imatlas.cli import application
 from imatlas.io.itk import write_affine
+from imatlas.workflows.simulation import simulate_cohort
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -88,13 +91,21 @@ def mock_slurm(tmp_path_factory, monkeypatch):
         yield
 
 
+def run_small_demo(words):
+    """Only its cohort: the tutorial builds its own atlas, and test_commands.py runs the whole demo."""
+    with mock.patch("imatlas.workflows.demo.build", side_effect=StopIteration), pytest.raises(StopIteration):
+        application(words)(words, standalone_mode=False)
+
+
 def run_line(line):
     words = [
         found
         for word in shlex.split(line, comments=True)
         for found in (sorted(map(str, Path().glob(word))) if "*" in word else [word])
     ]
-    if words[:1] == ["imatlas"]:
+    if words[:2] == ["imatlas", "demo"]:
+        run_small_demo([*words[1:], "--subjects", "4", "--resolution", "8"])  # the last of a repeated option counts
+    elif words[:1] == ["imatlas"]:
         application(words[1:])(words[1:], standalone_mode=False)
     elif words[0] in ("./scripts/benchmark", "./scripts/reproduce"):
         # These take an hour between them, so only their arguments are checked, against an empty data folder.
@@ -120,8 +131,35 @@ def test_the_page_s_commands_run_and_its_links_resolve(page, files, tmp_path, mo
             exec(code, names)
         for line in code.replace("\\\n", " ").splitlines() if language == "sh" else []:
             run_line(line)
-    for target in re.findall(r"\]\(([^)#]+)", text):
-        assert (page.parent / target).exists(), target
+    for file, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", text):
+        target = page.parent / file if file else page
+        assert target.exists(), file
+        assert not anchor or anchor in anchors_of(target), f"{file}#{anchor}"
+
+
+def anchors_of(page):
+    headings = re.findall(r"^#+ (.*)", page.read_text(encoding="utf-8"), re.MULTILINE)
+    return [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]
+
+
+def test_the_words_that_the_page_of_doubts_quotes_are_those_that_users_see():
+    trees = (ast.parse(file.read_bytes()) for file in (ROOT / "imatlas").rglob("*.py"))
+    said = "\n".join(str(node.value) for tree in trees for node in ast.walk(tree) if isinstance(node, ast.Constant))
+    quoted = re.findall(r'"([^"]+)"', (ROOT / "docs" / "doubts.md").read_text(encoding="utf-8"))
+    assert quoted
+    assert [words for words in quoted if words not in said] == []
+
+
+def test_the_demo_s_patients_have_the_tutorial_s_effect_and_a_cohort_is_not_simulated_twice(tmp_path):
+    table = simulate_cohort(tmp_path, 4, 5)
+    names = pd.read_csv(tmp_path / "dseg.tsv", sep="\t", index_col="name")["index"]
+    cohort = pd.read_csv(table, sep="\t")
+    counts = np.array([np.bincount(voxels(tmp_path / file).astype(int).ravel()) for file in cohort.labels])
+    left_over_right = counts[:, names["Left putamen"]] / counts[:, names["Right putamen"]]
+    assert left_over_right[cohort.group == "patient"].max() < 0.8 * left_over_right[cohort.group == "control"].min()
+
+    table.write_text("an earlier version's")
+    assert simulate_cohort(tmp_path, 4, 5).read_text() == "an earlier version's"
 
 
 def test_the_api_page_names_everything_that_is_public():
