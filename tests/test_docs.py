@@ -104,7 +104,7 @@ def run_line(line):
         for found in (sorted(map(str, Path().glob(word))) if "*" in word else [word])
     ]
     if words[:2] == ["imatlas", "demo"]:
-        run_small_demo([*words[1:], "--subjects", "4", "--resolution", "8"])  # the last of a repeated option counts
+        run_small_demo([*words[1:], "--subjects", "5", "--resolution", "8"])  # the last of a repeated option counts
     elif words[:1] == ["imatlas"]:
         application(words[1:])(words[1:], standalone_mode=False)
     elif words[0] in ("./scripts/benchmark", "./scripts/reproduce"):
@@ -158,8 +158,8 @@ def test_the_demo_s_patients_have_the_tutorial_s_effect_and_a_cohort_is_not_simu
     left_over_right = counts[:, names["Left putamen"]] / counts[:, names["Right putamen"]]
     assert left_over_right[cohort.group == "patient"].max() < 0.8 * left_over_right[cohort.group == "control"].min()
 
-    table.write_text("an earlier version's")
-    assert simulate_cohort(tmp_path, 4, 5).read_text() == "an earlier version's"
+    cohort.drop(columns="group").to_csv(table, sep="\t", index=False)  # as an earlier version wrote it
+    assert "group" not in simulate_cohort(tmp_path, 4, 5).read_text()
 
 
 def test_the_api_page_names_everything_that_is_public():

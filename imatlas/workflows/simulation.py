@@ -12,7 +12,7 @@ from ..errors import optional_module
 from ..geometry import Field, Grid, Image
 from ..geometry.grid import affine_of
 from ..io.images import read_grid, read_image, write_image
-from ..io.tables import write_table
+from ..io.tables import read_table, write_table
 from ..kernels.filters import smooth
 from ..progress import counting
 
@@ -74,8 +74,10 @@ def simulate_cohort(folder: Path, subjects: int, resolution: float) -> Path:
 
 def _is_there(table: Path, subjects: int, resolution: float) -> bool:
     """Such a cohort is kept, even an earlier version's, because the atlas beside it would refuse other scans."""
-    scans = list(table.parent.glob("sim-*_T1w.nii.gz"))
-    if not table.exists() or len(scans) != subjects:
+    if not table.exists():
+        return False
+    scans = [table.with_name(name) for name in read_table(table, ["image"]).cells("image")]
+    if len(scans) != subjects or not all(scan.exists() for scan in scans):
         return False
     return bool(np.isclose(read_grid(scans[0]).voxel_size, resolution))
 
