@@ -1,41 +1,49 @@
 """The report of `compare`."""
 
-import math
-from collections.abc import Sequence
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 
-from ..geometry import Image
-from ..stats.comparison import Comparison, RegionalComparison, on_grid, shuffles
-from ..stats.comparison_tables import (
-    Row,
-    cluster_rows,
-    mean_percents,
-    mode_rows,
-    percent_means,
-    positive_means,
-    region_rows,
-)
+from ..spelling import counted
+from ..stats.comparison import Comparison, RegionalComparison, peak_columns, shuffles
+from ..stats.comparison_tables import mean_percents, mode_rows
 from ..stats.morphometry import SIGNIFICANCE
-from ..store.atlas_folder import AnyAtlas
+from ..store.atlas_folder import LABELS, AnyAtlas
 from . import page
+from .annotations import signed
+from .comparison_clusters import cluster_name, clusters_section
+from .comparison_maps import StatisticMaps
+from .comparison_methods import comparison_methods
+from .comparison_regions import by_strength, region_name, regions_section
+from .comparison_words import CORRECTED, CORRECTED_P, Words, joined, marked_p, p_in_words
 from .design import design_section
-from .overlays import magnitude_scale, overlay, signed_scale
 from .pair import doubtful_subjects
-from .planes import planes_through
 
-_MOST_CLUSTERS = 50
+_MOST_NAMED = 4  # regions, in the headline
 
 
-def write_comparison_report(path: Path, atlas: AnyAtlas, found: Comparison, doubtful: list[str]) -> None:
-    flags = [doubtful_subjects(doubtful), *(page.paragraph(caution, "warning") for caution in found.cautions)]
-    sections = [design_section(found.design.account), _voxels(atlas, found, flags)]
-    if found.regional:
-        sections.append(_regions(found, found.regional))
-    if found.modes:
-        sections.append(_modes(found))
+def write_comparison_report(
+    path: Path, atlas: AnyAtlas, found: Comparison, doubtful: list[str], *, has_mask: bool
+) -> None:
+    maps = StatisticMaps(atlas.image(), found) if atlas.record.has_intensities else None
+    cautions = [caution.replace(str(atlas.folder / LABELS), LABELS) for caution in found.cautions]
+    flags = [doubtful_subjects(doubtful), *(page.paragraph(caution, "note") for caution in cautions)]
+    sections = [
+        page.section("finding", "Finding", *_headline(found), *flags),
+        design_section(found.design.account),
+        _voxels(found, _picture(atlas, found, maps)),
+        clusters_section(found, atlas.grid, maps) if found.clusters else "",
+        regions_section(found, found.regional) if found.regional else "",
+        _modes(found) if found.modes else "",
+        comparison_methods(atlas, found, has_mask=has_mask),
+    ]
     page.write_page(path, _title(found), sections)
+
+
+def _picture(atlas: AnyAtlas, found: Comparison, maps: StatisticMaps | None) -> str:
+    """An atlas of shapes has no `maps`."""
+    return (maps or StatisticMaps(atlas.image(), found)).overview()
 
 
 def _title(found: Comparison) -> str:
@@ -46,93 +54,92 @@ def _title(found: Comparison) -> str:
     return f"{subject} by {design.column}"
 
 
-def _voxels(atlas: AnyAtlas, found: Comparison, flags: Sequence[str]) -> str:
-    options, is_t = found.options, found.voxels.fit.name == "t"
-    count = found.significant_voxels
-    verdict = {0: "No voxel differs", 1: "One voxel differs"}.get(count, f"{count:,} voxels differ")
-    against = " from zero" if found.design.is_against_zero else ""
-    words = (
-        f"{verdict} significantly{against}, at a family-wise p ≤ {SIGNIFICANCE}; "
-        f"the smallest is {found.smallest_p_fwe:.2g}. "
-        f"The planes pass through the largest {'|t|' if is_t else 'F'}. "
-        "Significant voxels are solid and the rest are faint."
+def _headline(found: Comparison) -> Iterator[str]:
+    words = Words(found)
+    null = f"No voxel shows a significant {words.sought}."
+    yield page.paragraph(" ".join(_claims(words)) or null, "headline")
+
+    adjusted = f", after allowing for {words.covariates}" * bool(words.covariates)
+    sentences = [f"Significant means {CORRECTED}{adjusted}."]
+    if not found.clusters:
+        sentences.append(
+            f"The smallest is {p_in_words(found.smallest_p_fwe)}. That does not show that there is no effect."
+        )
+    elif name := cluster_name(found, found.clusters[0]):
+        sentences.append(f"The strongest peak: {name}.")
+    yield page.paragraph(" ".join(sentences))
+    if found.regional:
+        yield _regional_finding(found.regional)
+    least = max(found.design.account.least_p or 0, 1 / (1 + found.options.permutations))
+    if least > SIGNIFICANCE:
+        few = "subjects" if least == found.design.account.least_p else "permutations"
+        yield page.paragraph(f"With so few {few}, this test could not have found any effect, however large.", "flag")
+
+
+def _claims(words: Words) -> Iterator[str]:
+    found = words.found
+    signs = np.sign(found.voxels.fit.statistic[peak_columns(found.clusters, found.inside)]).tolist()
+    for sign in dict.fromkeys(signs):
+        sizes = [cluster.voxels for cluster, own in zip(found.clusters, signs, strict=True) if own == sign]
+        yield f"In {counted(len(sizes), 'cluster')} ({counted(sum(sizes), 'voxel')}), {words.claim(sign)}."
+
+
+def _regional_finding(regional: RegionalComparison) -> str:
+    if (findings := regional.findings) is None:
+        return ""
+    significant = [k for k in by_strength(findings) if findings.tests.p_fwe[k] <= SIGNIFICANCE]
+    names = [region_name(regional, regional.tested[k]) for k in significant[:_MOST_NAMED]]
+    if more := len(significant) - len(names):
+        names.append(f"{more:,} more")
+    if len(regional.tested) == 1:
+        return page.paragraph(
+            f"Taken whole, {region_name(regional, regional.tested[0])} is {'not ' * (not names)}significant."
+        )
+    verdict = (
+        f"{counted(len(significant), 'is', 'are')} significant: {joined(names)}" if names else "none is significant"
     )
-    if options.inference == "tfce":
-        words += " TFCE finds that a voxel's cluster holds an effect, which may not reach the voxel itself."
-    parts = [page.facts(_facts(found)), page.paragraph(words), _picture(atlas, found)]
-    if found.clusters:
-        parts.append(_table(cluster_rows(found, atlas.grid)[:_MOST_CLUSTERS]))
-    title = "Local size" if options.measure == "size" else f"Maps of {options.measure}"
-    return page.section("morphometry", "Rate of change" if found.time_unit else title, *flags, *parts)
+    return page.paragraph(f"Of {len(regional.tested):,} regions, each taken whole, {verdict}.")
 
 
-def _facts(found: Comparison) -> dict[str, object]:
-    design, options = found.design, found.options
-    facts: dict[str, object] = {}
-    if found.voxels.fit.name == "t":
-        facts["Statistic"] = f"t({design.degrees_of_freedom})"
-        facts["Positive t"] = positive_means(found)
-    else:
-        facts["Statistic"] = f"F({design.tested_columns}, {design.degrees_of_freedom})"
-        facts["Large F"] = "some groups differ"
-    facts["Per cent"] = percent_means(found)
-    facts |= {
-        f"Mean rate, {group}": f"{mean:.3g}% per {found.time_unit}" for group, mean in mean_percents(found).items()
-    }
-    if options.measure != "size" and not found.time_unit:
-        facts["Modulated"] = options.modulate
-    if options.measure == "size" or options.modulate:
-        facts["Global size"] = "included" if options.global_size else "removed"
-    return facts | {
+def _voxels(found: Comparison, picture: str) -> str:
+    words = Words(found)
+    about = f"The whole map, with the voxels that are not significant, is {found.voxels.fit.name}.nii.gz."
+    if found.options.inference == "tfce" and found.clusters:
+        about += " TFCE finds that a voxel's cluster holds an effect, which may not reach the voxel itself."
+    return page.section("morphometry", words.heading, page.facts(_facts(words)), picture, page.paragraph(about))
+
+
+def _facts(words: Words) -> dict[str, object]:
+    found, options = words.found, words.found.options
+    facts: dict[str, object] = {
+        "Statistic": words.statistic,
+        "Significant voxels": f"{found.significant_voxels:,} of {np.count_nonzero(found.inside):,}",
+        "Smallest corrected p": p_in_words(found.smallest_p_fwe),
         "Inference": "TFCE" if options.inference == "tfce" else "voxel by voxel",
-        "Voxels": f"{np.count_nonzero(found.inside):,}",
-        "Smoothing": f"{options.fwhm:.3g} mm FWHM",
-        "Corrected by": shuffles(design, options),
+        "Corrected by": shuffles(found.design, options),
+        "Smoothing": f"{options.fwhm:.3g} mm FWHM, within the mask" if options.fwhm else "none",
     }
-
-
-def _picture(atlas: AnyAtlas, found: Comparison) -> str:
-    template, grid, fit = atlas.image(), atlas.grid, found.voxels.fit
-    statistic = on_grid(fit.statistic, found.inside)
-    strength = np.abs(statistic)
-    peak = grid.to_world(np.array(np.unravel_index(strength.argmax(), strength.shape)))
-    # With few subjects the largest value is far beyond the rest, and would wash out their colours.
-    limit = float(np.percentile(strength[strength > 0], 99.9)) if strength.any() else 1.0
-    significant = on_grid(found.voxels.tests.p_fwe <= SIGNIFICANCE, found.inside)
-    opacity = Image(np.maximum(significant, 0.6 * np.minimum(strength / limit, 1)), grid)
-    scale, label = (signed_scale(limit), "t") if fit.name == "t" else (magnitude_scale(limit, "YlOrRd"), "F")
-    return overlay(template, planes_through(template, 340, peak), Image(statistic, grid), opacity, scale, label)
-
-
-def _regions(found: Comparison, regional: RegionalComparison) -> str:
-    source = (
-        "each subject's own labels" if regional.regions.own else "the template's labels and each subject's Jacobian"
-    )
-    if found.time_unit:
-        source = f"the {regional.source}"
-        tested = f"each region's rate of change, in per cent per {found.time_unit}"
-    elif regional.means is not None:
-        tested = f"each region's mean {found.options.measure}, unsmoothed"
-    elif found.options.global_size:
-        tested = "their logarithms"
-    else:
-        tested = "their logarithms, with each subject's global size removed"
-    words = f"Volumes are true sizes, from {source}. The test is of {tested}, and p_fwe is corrected for all regions."
-    if untested := len(regional.labels) - len(regional.tested):
-        words += f" Regions that lack a value in some subject are not tested: {untested} here."
-    rows = sorted(region_rows(found, regional), key=lambda row: np.nan_to_num(row["p"], nan=2))
-    return page.section("regions", "Regions", page.paragraph(words), _table(rows))
+    if found.scale == "log size" or options.modulate:
+        facts["Global size"] = "included" if options.global_size else "removed"
+    means = mean_percents(found)
+    return facts | {f"Mean rate, {group}": signed(f"{mean:.3g}") + words.unit for group, mean in means.items()}
 
 
 def _modes(found: Comparison) -> str:
-    joint = found.joint
+    joint, words = found.joint, Words(found)
     statistic = f"T² = {joint['t2']:.3g}" if "t2" in joint else f"Wilks's Λ = {joint['wilks']:.3g}"
-    words = f"On the first {joint['k']} modes together, {statistic}, p = {joint['p']:.2g}."
-    return page.section("scores", "Modes of variation", page.paragraph(words), _table(mode_rows(found)))
-
-
-def _table(rows: Sequence[Row]) -> str:
-    def shown(cell: object) -> object:
-        return "n/a" if isinstance(cell, float) and math.isnan(cell) else cell
-
-    return page.table([{heading: shown(cell) for heading, cell in row.items()} for row in rows])
+    modes = "the first mode" if joint["k"] == 1 else f"the first {joint['k']} modes together"
+    about = (
+        "The modes are the main ways in which the atlas's subjects vary, and each subject has a score on each. "
+        f"On {modes}, {statistic}, p = {p_in_words(joint['p'])}."
+    )
+    rows = [
+        {
+            "Mode": row["mode"],
+            words.statistic: row[found.voxels.fit.name],
+            "Uncorrected p": row["p"],
+            CORRECTED_P: marked_p(row["p_fwe"]),
+        }
+        for row in mode_rows(found)
+    ]
+    return page.section("scores", "Modes of variation", page.paragraph(about), page.table(rows))

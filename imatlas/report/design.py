@@ -1,8 +1,10 @@
 """The design of an analysis, in its report."""
 
-from ..stats.account import Account
+from ..stats.account import Account, GroupColumn
 from ..stats.morphometry import SIGNIFICANCE
 from . import page
+
+_MOST_GROUPS = 8  # with more, the table alone gives their sizes
 
 
 def design_section(account: Account) -> str:
@@ -10,11 +12,14 @@ def design_section(account: Account) -> str:
 
 
 def design_parts(account: Account) -> list[str]:
-    facts = {"Subjects": account.subjects, "Degrees of freedom": account.degrees_of_freedom}
+    facts: dict[str, int | None] = {"Subjects": account.subjects}
+    if isinstance(account.by, GroupColumn) and 1 < len(account.by.sizes) <= _MOST_GROUPS:
+        facts |= {f"{account.by.name}: {group}": size for group, size in account.by.sizes.items()}
+    facts["Degrees of freedom"] = account.degrees_of_freedom
     roles = [("of interest", account.by), *(("covariate", column) for column in account.covariates)]
     parts = [
         page.facts({name: value for name, value in facts.items() if value is not None}),
-        page.table([{"column": column.name or "none", "role": role, "read as": str(column)} for role, column in roles]),
+        page.table([{"Column": column.name or "none", "Role": role, "Read as": str(column)} for role, column in roles]),
     ]
     parts += [page.paragraph(f"{rule}.") for rule in account.rules or ()]
     parts += [page.paragraph(f"Left out, {left.reason}: {', '.join(left.subjects)}.") for left in account.left_out]

@@ -22,6 +22,8 @@ from .rates import Rates
 from .regions import ByLabel, RegionalValues, Regions
 from .tfce import tfce_tests
 
+MOST_DESCRIBED = 100  # clusters
+
 
 @dataclass(frozen=True)
 class ComparisonOptions:
@@ -69,7 +71,9 @@ class Findings:
 
 @dataclass(frozen=True, eq=False)
 class RegionalComparison:
-    """`volumes`, and the `means` of a map or rate, are (subjects, labels). `findings` are of the `tested` labels."""
+    """`volumes`, and the `means` of a map or rate, are (subjects, labels). `findings` are of the `tested` labels,
+    and `values` are what their test took, (subjects, tested).
+    """
 
     regions: Regions
     source: str
@@ -78,13 +82,15 @@ class RegionalComparison:
     means: np.ndarray | None
     tested: list[int]
     findings: Findings | None
+    values: np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
 class Comparison:
     """`voxels` are those `inside`, a mask on the template's grid. `joint` tests the leading `modes` together.
 
-    Only a comparison of rates has a `time_unit`.
+    Only a comparison of rates has a `time_unit`. `at_peaks` holds the smoothed values at the peaks of the first
+    `MOST_DESCRIBED` clusters, (subjects, clusters).
     """
 
     design: TableDesign
@@ -97,6 +103,8 @@ class Comparison:
     modes: Tests | None
     joint: dict[str, float]
     cautions: list[str]
+    scale: Scale
+    at_peaks: np.ndarray
 
     @property
     def significant_voxels(self) -> int:
@@ -112,6 +120,12 @@ def on_grid(values: np.ndarray, inside: np.ndarray, fill: float = 0) -> np.ndarr
     whole = np.full(inside.shape + values.shape[:-1], fill, np.float32)
     whole[inside] = values.T
     return whole
+
+
+def peak_columns(clusters: Sequence[Cluster], inside: np.ndarray) -> np.ndarray:
+    """The place of each one's peak among the voxels `inside`."""
+    peaks = [np.ravel_multi_index(cluster.peak, inside.shape) for cluster in clusters]
+    return np.searchsorted(np.flatnonzero(inside), peaks)
 
 
 def compare_subjects(
@@ -142,17 +156,16 @@ def compare_subjects(
             for row in measured.smoothed(options.fwhm):
                 maps.append(row)
         tests = _voxel_tests(maps, inside, design, options)
+        clusters = _clusters(tests, inside, regions)
+        peaks = peak_columns(clusters[:MOST_DESCRIBED], inside)
+        at_peaks = np.array([maps.row(row)[peaks] for row in range(maps.rows)])
 
-    clusters = find_clusters(
-        on_grid(tests.fit.statistic, inside),
-        on_grid(tests.p_fwe, inside, 1),
-        on_grid(tests.p_fwe <= SIGNIFICANCE, inside) > 0,
-        regions.template.values if regions else None,
-    )
     voxels = Findings.of(tests, design, measure.scale)
     regional = _regional_tests(atlas, regions, values, measure.scale, design, options) if regions and values else None
     modes, joint = _score_tests(atlas, design, options) if options.measure == "size" else (None, {})
-    return Comparison(design, options, time_unit, inside, voxels, clusters, regional, modes, joint, cautions)
+    return Comparison(
+        design, options, time_unit, inside, voxels, clusters, regional, modes, joint, cautions, measure.scale, at_peaks
+    )
 
 
 def shuffles(design: TableDesign, options: ComparisonOptions) -> str:
@@ -162,6 +175,15 @@ def shuffles(design: TableDesign, options: ComparisonOptions) -> str:
     if flips_are_exhausted(len(design.ids), options.permutations):
         return f"all {2 ** len(design.ids)} flips of signs"
     return f"{options.permutations} flips of signs"
+
+
+def _clusters(tests: Tests, inside: np.ndarray, regions: Regions | None) -> list[Cluster]:
+    return find_clusters(
+        on_grid(tests.fit.statistic, inside),
+        on_grid(tests.p_fwe, inside, 1),
+        on_grid(tests.p_fwe <= SIGNIFICANCE, inside) > 0,
+        regions.template.values if regions else None,
+    )
 
 
 def _voxel_tests(maps: DiskMatrix, inside: np.ndarray, design: TableDesign, options: ComparisonOptions) -> Tests:
@@ -212,7 +234,9 @@ def _regional_tests(
         tests = permutation_tests([data[:, complete]], design, options.permutations, options.seed)
         findings = Findings.of(tests, design, scale)
     shown = None if means is None else data
-    return RegionalComparison(regions, values.source, labels, matrix(volumes, 0), shown, tested, findings)
+    return RegionalComparison(
+        regions, values.source, labels, matrix(volumes, 0), shown, tested, findings, data[:, complete]
+    )
 
 
 def _score_tests(

@@ -8,7 +8,7 @@ import numpy as np
 from ..geometry import Grid
 from .account import NumberColumn
 from .clusters import Cluster
-from .comparison import Comparison, RegionalComparison
+from .comparison import Comparison, RegionalComparison, peak_columns
 from .design import TableDesign
 from .regions import Regions
 
@@ -49,10 +49,10 @@ def cluster_columns(found: Comparison) -> list[str]:
 
 
 def cluster_rows(found: Comparison, grid: Grid) -> list[Row]:
-    columns, statistic, places = cluster_columns(found), found.voxels.fit.statistic, np.flatnonzero(found.inside)
+    columns, statistic = cluster_columns(found), found.voxels.fit.statistic
     rows = []
-    for number, cluster in enumerate(found.clusters, 1):
-        peak = np.searchsorted(places, np.ravel_multi_index(cluster.peak, grid.shape))
+    peaks = peak_columns(found.clusters, found.inside)
+    for number, (cluster, peak) in enumerate(zip(found.clusters, peaks, strict=True), 1):
         cells: list[object] = [number, cluster.voxels, float(np.float32(statistic[peak])), cluster.p_fwe]
         cells += grid.to_world(np.array(cluster.peak)).tolist()
         cells += found.voxels.percent[:, peak].tolist()

@@ -63,7 +63,7 @@ def compare(command: Compare) -> Result:
     with replacing_folder(folder, _RECORD) as staging:
         _write_maps(staging, found, atlas.grid)
         _write_tables(staging, found, atlas.grid)
-        write_comparison_report(staging / REPORT, atlas, found, doubtful)
+        write_comparison_report(staging / REPORT, atlas, found, doubtful, has_mask=command.mask is not None)
         write_record(staging / _RECORD, record)
     return Result(folder, summary)
 
