@@ -16,7 +16,7 @@ from .comparison_clusters import cluster_name, clusters_section
 from .comparison_maps import StatisticMaps
 from .comparison_methods import comparison_methods
 from .comparison_regions import by_strength, region_name, regions_section
-from .comparison_words import CORRECTED, CORRECTED_P, Words, joined, marked_p, p_in_words
+from .comparison_words import CORRECTED, CORRECTED_P, Words, joined, marked_p
 from .design import design_section
 from .pair import doubtful_subjects
 
@@ -63,13 +63,13 @@ def _headline(found: Comparison) -> Iterator[str]:
     sentences = [f"Significant means {CORRECTED}{adjusted}."]
     if not found.clusters:
         sentences.append(
-            f"The smallest is {p_in_words(found.smallest_p_fwe)}. That does not show that there is no effect."
+            f"The smallest here is {found.smallest_p_fwe:.3g}. That does not show that there is no effect."
         )
     elif name := cluster_name(found, found.clusters[0]):
-        sentences.append(f"The strongest peak: {name}.")
+        sentences.append(f"Site of the strongest peak: {name}.")
     yield page.paragraph(" ".join(sentences))
     if found.regional:
-        yield _regional_finding(found.regional)
+        yield _regional_finding(words, found.regional)
     least = max(found.design.account.least_p or 0, 1 / (1 + found.options.permutations))
     if least > SIGNIFICANCE:
         few = "subjects" if least == found.design.account.least_p else "permutations"
@@ -84,21 +84,19 @@ def _claims(words: Words) -> Iterator[str]:
         yield f"In {counted(len(sizes), 'cluster')} ({counted(sum(sizes), 'voxel')}), {words.claim(sign)}."
 
 
-def _regional_finding(regional: RegionalComparison) -> str:
+def _regional_finding(words: Words, regional: RegionalComparison) -> str:
     if (findings := regional.findings) is None:
         return ""
     significant = [k for k in by_strength(findings) if findings.tests.p_fwe[k] <= SIGNIFICANCE]
-    names = [region_name(regional, regional.tested[k]) for k in significant[:_MOST_NAMED]]
-    if more := len(significant) - len(names):
-        names.append(f"{more:,} more")
-    if len(regional.tested) == 1:
-        return page.paragraph(
-            f"Taken whole, {region_name(regional, regional.tested[0])} is {'not ' * (not names)}significant."
-        )
-    verdict = (
-        f"{counted(len(significant), 'is', 'are')} significant: {joined(names)}" if names else "none is significant"
-    )
-    return page.paragraph(f"Of {len(regional.tested):,} regions, each taken whole, {verdict}.")
+    verdict = counted(len(significant), "is", "are") if significant else "none is"
+    sentences = [f"Of {counted(len(regional.tested), 'region')}, taken whole, {verdict} significant."]
+    signs = np.sign(findings.fit.statistic)
+    for sign in dict.fromkeys(signs[significant].tolist()):
+        names = [region_name(regional, regional.tested[k]) for k in significant if signs[k] == sign]
+        if len(names) > _MOST_NAMED:
+            names[_MOST_NAMED:] = [f"{len(names) - _MOST_NAMED:,} more"]
+        sentences.append(f"In {joined(names)}, {words.claim(sign)}.")
+    return page.paragraph(" ".join(sentences))
 
 
 def _voxels(found: Comparison, picture: str) -> str:
@@ -114,7 +112,7 @@ def _facts(words: Words) -> dict[str, object]:
     facts: dict[str, object] = {
         "Statistic": words.statistic,
         "Significant voxels": f"{found.significant_voxels:,} of {np.count_nonzero(found.inside):,}",
-        "Smallest corrected p": p_in_words(found.smallest_p_fwe),
+        "Smallest corrected p": found.smallest_p_fwe,
         "Inference": "TFCE" if options.inference == "tfce" else "voxel by voxel",
         "Corrected by": shuffles(found.design, options),
         "Smoothing": f"{options.fwhm:.3g} mm FWHM, within the mask" if options.fwhm else "none",
@@ -131,7 +129,7 @@ def _modes(found: Comparison) -> str:
     modes = "the first mode" if joint["k"] == 1 else f"the first {joint['k']} modes together"
     about = (
         "The modes are the main ways in which the atlas's subjects vary, and each subject has a score on each. "
-        f"On {modes}, {statistic}, p = {p_in_words(joint['p'])}."
+        f"On {modes}, {statistic}, p = {joint['p']:.3g}."
     )
     rows = [
         {

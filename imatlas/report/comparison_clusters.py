@@ -12,9 +12,11 @@ from . import figures, page
 from .annotations import signed
 from .comparison_maps import StatisticMaps
 from .comparison_plots import values_plot
-from .comparison_words import CORRECTED_P, Words, p_in_words, with_sign
+from .comparison_regions import region_name
+from .comparison_words import CORRECTED_P, Words, joined, size_heading, unbroken, with_sign
 
 _MOST_DRAWN = 6
+_MOST_NAMED = 4  # regions of a cluster
 
 
 def clusters_section(found: Comparison, grid: Grid, maps: StatisticMaps | None) -> str:
@@ -38,11 +40,10 @@ def cluster_name(found: Comparison, cluster: Cluster) -> str:
     """Of the region at its peak, or else of the one that holds most of it. It is empty if there is neither."""
     if found.regional is None:
         return ""
-    regions = found.regional.regions
-    if label := int(regions.template.values[cluster.peak]):
-        return regions.names.get(label, f"label {label}")
+    if label := int(found.regional.regions.template.values[cluster.peak]):
+        return region_name(found.regional, label)
     nearby = next(iter(cluster.shares), 0)
-    return f"near {regions.names.get(nearby, f'label {nearby}')}" if nearby else ""
+    return f"near {region_name(found.regional, nearby)}" if nearby else ""
 
 
 def _cells(words: Words, grid: Grid, row: Row, effects: Effects, is_drawn: bool) -> Row:
@@ -51,10 +52,10 @@ def _cells(words: Words, grid: Grid, row: Row, effects: Effects, is_drawn: bool)
     if found.regional:
         cells["Region at the peak"] = cluster_name(found, found.clusters[number - 1]) or "unlabelled"
     cells["Voxels"] = row["voxels"]
-    if not grid.is_slice:
-        cells["Volume (mm³)"] = row["voxels"] * grid.voxel_volume
+    cells[size_heading(grid).capitalize()] = row["voxels"] * grid.voxel_volume
     cells |= {f"Peak {words.letter}": row[f"peak_{found.voxels.fit.name}"], CORRECTED_P: row["p_fwe"]}
-    cells |= {f"{axis} (mm)": round(row[axis], 3) + 0 for axis in "xyz"[: grid.ndim]}
+    position = ", ".join(f"{round(row[axis], 3) + 0:.4g}" for axis in "xyz"[: grid.ndim])
+    cells[f"Peak at {', '.join('xyz'[: grid.ndim])} (mm)"] = unbroken(signed(position))
     cells |= dict(zip(words.effect_headings, effects.estimates[:, number - 1].tolist(), strict=True))
     return cells | {words.standardised: float(effects.standardised[number - 1])}
 
@@ -67,10 +68,14 @@ def _article(words: Words, grid: Grid, row: Row, effects: Effects, maps: Statist
         zip(words.effect_headings, map(with_sign, effects.estimates[:, place]), strict=True)
     )
     facts[words.standardised] = signed(page.text(float(effects.standardised[place])))
-    facts |= {f"Peak {words.statistic}": signed(page.text(statistic)), CORRECTED_P: p_in_words(cluster.p_fwe)}
+    facts |= {f"Peak {words.statistic}": signed(page.text(statistic)), CORRECTED_P: cluster.p_fwe}
     sentence = f"Over {counted(cluster.voxels, 'voxel')}, {words.claim(statistic)}."
-    if cluster.shares:
-        sentence += f" It lies in: {row['overlap']}."
+    if found.regional and cluster.shares:
+        largest = list(cluster.shares.items())[:_MOST_NAMED]
+        shares = [
+            f"{region_name(found.regional, label)} ({page.text(round(100 * share, 1))}%)" for label, share in largest
+        ]
+        sentence += f" It overlaps {joined(shares)}{', among others' * (len(largest) < len(cluster.shares))}."
 
     adjusted = (
         f"adjusted to the average of {words.covariates}" if words.covariates else "not adjusted for any covariate"
@@ -78,7 +83,9 @@ def _article(words: Words, grid: Grid, row: Row, effects: Effects, maps: Statist
     caption = f"Each subject's value at the peak of cluster {number}, as it was tested, and {adjusted}."
     plot = values_plot(words, effects.values[:, place], effects.fitted[:, place])
     shown = [
-        figures.plot(plot, f"cluster-{number}-values", f"{caption} The test chose it, which overstates the effect.")
+        figures.drawing(
+            plot, f"cluster-{number}-values", f"{caption} The test chose this voxel, so the effect is overstated."
+        )
     ]
     if maps:
         peak = grid.to_world(np.array(cluster.peak))

@@ -1,6 +1,5 @@
 """A comparison's significant voxels, over the template. No other voxel has any colour."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -20,10 +19,10 @@ from .planes import Plane, display_range, grey, parallel_planes, planes_through,
 RED, BLUE = (215, 30, 25), (35, 90, 225)
 _YELLOW, _CYAN, _UNUSED, _PEAK = (255, 235, 60), (110, 240, 255), (90, 90, 90), (40, 230, 90)
 _ROWS, _COLUMNS = 2, 5
-_OVERVIEW_PIXELS, _CLUSTER_PIXELS = 400, 380
-_PIXELS_A_VOXEL = 3
+_PIXELS, _SLICE_PIXELS, _LONE_PIXELS = 400, 500, 900  # a panel among others, one beside a plot, and one alone
+_PIXELS_A_VOXEL = 2
 _TESTED, _UNTESTED = 0.8, 0.4  # of the template's brightness, so that a white outline stands out
-_RING = 0.035  # of a panel's longer side
+_RING = 0.045  # of a panel's longer side
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +63,7 @@ class StatisticMaps:
     def overview(self) -> str:
         """Slices at even steps, and views through the whole, which miss no cluster."""
         is_slice = self._grid.is_slice
-        pixels = suited(3 * figures.PRINT_PIXELS // 2 if is_slice else _OVERVIEW_PIXELS, self._grid)
+        pixels = suited(_LONE_PIXELS if is_slice else _PIXELS, self._grid)
         planes = parallel_planes(self._layers.template, self._sampled(pixels), _ROWS * _COLUMNS)
         panels = [self._panel(plane, self._layers) for plane in planes]
         rows = [panels[start : start + _COLUMNS] for start in range(0, len(panels), _COLUMNS)]
@@ -79,7 +78,7 @@ class StatisticMaps:
 
     def through(self, peak: np.ndarray, name: str, caption: str) -> str:
         """`peak` is a point in the world."""
-        pixels = suited(figures.PRINT_PIXELS if self._grid.is_slice else _CLUSTER_PIXELS, self._grid)
+        pixels = suited(_SLICE_PIXELS if self._grid.is_slice else _PIXELS, self._grid)
         planes = planes_through(self._layers.template, self._sampled(pixels), peak)
         radius = _RING * max(float(np.ptp(plane.points, axis=(0, 1)).max()) for plane in planes)
         panels = [self._panel(plane, self._layers, _ring(plane, peak, radius)) for plane in planes]
@@ -100,16 +99,17 @@ class StatisticMaps:
     def _sampled(self, pixels: int) -> int:
         return min(pixels, round(_PIXELS_A_VOXEL * self._grid.extent / self._grid.voxel_size))
 
-    def _panel(self, plane: Plane, layers: Layers, marks: Sequence[tuple[np.ndarray, Colour]] = ()) -> Panel:
+    def _panel(self, plane: Plane, layers: Layers, ring: np.ndarray | None = None) -> Panel:
         brightness = _UNTESTED + (_TESTED - _UNTESTED) * plane.of(layers.tested)
         rgb = grey(plane.of(layers.template), layers.greys) * brightness[..., None]
         shares = plane.of(layers.significant)
-        if not shares.any():
-            return plane.panel(rgb, outlines=marks)
-        # Of the significant neighbours alone, so that a cluster's rim keeps its colour.
-        values = plane.of(layers.statistic) / np.maximum(shares, 1e-6)
-        colours = _colours(values, *self._range)
-        return plane.panel(tinted(rgb, np.clip(4 * shares - 1.2, 0, 1), colours), outlines=[(shares, WHITE), *marks])
+        if shares.any():
+            # Of the significant neighbours alone, so that a cluster's rim keeps its colour.
+            values = plane.of(layers.statistic) / np.maximum(shares, 1e-6)
+            rgb = tinted(rgb, np.clip(4 * shares - 1.2, 0, 1), _colours(values, *self._range))
+        if ring is not None:
+            rgb = tinted(rgb, ring, np.array(_PEAK))
+        return plane.panel(rgb, outlines=[(shares, WHITE)] if shares.any() else [])
 
     @cached_property
     def _range(self) -> tuple[float, float]:
@@ -137,8 +137,11 @@ def _colours(values: np.ndarray, least: float, most: float) -> np.ndarray:
     return np.where(values[..., None] > 0, warm, cold)
 
 
-def _ring(plane: Plane, centre: np.ndarray, radius: float) -> list[tuple[np.ndarray, Colour]]:
-    return [(1.5 - np.linalg.norm(plane.points - centre, axis=-1) / radius, _PEAK)]
+def _ring(plane: Plane, centre: np.ndarray, radius: float) -> np.ndarray:
+    """As an opacity."""
+    pixel = np.linalg.norm(plane.points[0, 1] - plane.points[0, 0])
+    off = np.abs(np.linalg.norm(plane.points - centre, axis=-1) - radius)
+    return np.clip(0.7 + (radius / 8 - off) / pixel, 0, 1)
 
 
 def _letters(pixels: int, most: int) -> int:

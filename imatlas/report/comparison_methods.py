@@ -72,7 +72,8 @@ def _model(found: Comparison) -> str:
     if isinstance(by, NumberColumn):
         asked = f"for a linear association with {by.name} ({_range(by)}) in {subjects}"
     elif design.is_against_zero:
-        asked = f"whether the mean rate of {subjects}{f' ({by.name}: {design.groups[0]})' * bool(by.name)} differed from zero"
+        chosen = f" ({by.name}: {design.groups[0]})" * bool(by.name)
+        asked = f"whether the mean rate of {subjects}{chosen} differed from zero"
     else:
         sizes = joined([f"{group} (n = {size})" for group, size in zip(words.groups, by.sizes.values(), strict=True)])
         asked = f"for a difference between {sizes}"
@@ -86,7 +87,8 @@ def _model(found: Comparison) -> str:
         if words.is_signed
         else f"F test, {design.tested_columns} and {freedom} degrees of freedom"
     )
-    return f"At each voxel, a general linear model in {SOFTWARE} tested {asked}, {held if covariates else 'with no covariates'} ({test})."
+    held = held if covariates else "with no covariates"
+    return f"At each voxel, a general linear model in {SOFTWARE} tested {asked}, {held} ({test})."
 
 
 def _range(column: NumberColumn) -> str:
@@ -120,7 +122,8 @@ def _regions(found: Comparison) -> str:
     count = len(found.regional.tested)
     largest = "|t|" if Words(found).is_signed else "F"
     corrected = f", and corrected separately by the largest {largest} over the regions" * (count > 1)
-    return f"In {counted(count, 'region')}, the same model was fitted to {regional_measure(found, found.regional)}{corrected}."
+    measure = regional_measure(found, found.regional)
+    return f"In {counted(count, 'region')}, the same model was fitted to {measure}{corrected}."
 
 
 def _modes(found: Comparison) -> str:

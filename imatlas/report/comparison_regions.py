@@ -8,7 +8,7 @@ from ..stats.comparison_effects import Effects
 from . import figures, page
 from .annotations import signed
 from .comparison_plots import regions_plot
-from .comparison_words import CORRECTED_P, Words, marked_p
+from .comparison_words import CORRECTED_P, Words, marked_p, size_heading, unbroken
 
 _MOST_INTERVALS, _LEAST_DRAWN = 24, 6
 
@@ -17,8 +17,8 @@ def regions_section(found: Comparison, regional: RegionalComparison) -> str:
     words = Words(found)
     about = f"The test is of {regional_measure(found, regional)}."
     if len(regional.tested) > 1:
-        about += f" Its p is corrected for all {len(regional.tested):,} regions, apart from the voxels."
-    about += " Mean volumes are true sizes."
+        about += f" Its p is corrected for all {len(regional.tested):,} regions, separately from the voxels."
+    about += " The table's mean sizes are the subjects' true ones."
     lacking = [region_name(regional, label) for label in regional.labels if label not in regional.tested]
     untested = page.paragraph(f"Not tested, because some subject lacks a value: {', '.join(lacking)}.") * bool(lacking)
     parts = _results(words, regional, regional.findings) if regional.findings else []
@@ -63,19 +63,19 @@ def _results(words: Words, regional: RegionalComparison, findings: Findings) -> 
     caption += ". Lines are 95% confidence intervals. They are not corrected, so one can miss zero by chance."
     if not words.is_signed:
         caption += " Filled marks are of regions where the groups differ; no single pair was tested."
-    plot = figures.plot(regions_plot(words, names, effects, shown, findings.tests.p_fwe), "regions", caption)
+    plot = figures.drawing(regions_plot(words, names, effects, shown, findings.tests.p_fwe), "regions", caption)
 
     volumes = dict(zip(regional.labels, regional.volumes.mean(0).tolist(), strict=True))
+    size = f"Mean {size_heading(regional.regions.template.grid)}"
     statistics, uncorrected, rows = findings.fit.statistic, findings.fit.p, []
     for k in order:
         label = regional.tested[k]
-        row: dict[str, object] = {"Region": names[k], "Label": label, "Mean volume (mm³)": volumes[label]}
+        row: dict[str, object] = {"Region": names[k], "Label": label, size: volumes[label]}
         row |= _means(words, regional, findings, k)
         row |= dict(zip(words.effect_headings, effects.estimates[:, k].tolist(), strict=True))
         if words.is_signed:
-            row["95% interval"] = signed(
-                " to ".join(page.text(float(end[0, k])) for end in (effects.low, effects.high))
-            )
+            ends = (page.text(float(end[0, k])) for end in (effects.low, effects.high))
+            row["95% interval"] = unbroken(signed(" to ".join(ends)))
         row |= {words.standardised: float(effects.standardised[k]), words.statistic: float(statistics[k])}
         rows.append(
             row | {"Uncorrected p": float(uncorrected[k]), CORRECTED_P: marked_p(float(findings.tests.p_fwe[k]))}

@@ -1,8 +1,8 @@
 """What a comparison measured and asked, in the words that all parts of its report share."""
 
-import math
 from dataclasses import dataclass
 
+from ..geometry import Grid
 from ..io.cells import as_number
 from ..stats.account import NumberColumn
 from ..stats.comparison import Comparison
@@ -128,7 +128,7 @@ def joined(names: list[str]) -> str:
 
 
 def with_sign(number: float) -> str:
-    return signed("+" * bool(number > 0 and math.isfinite(number)) + page.text(float(number)))
+    return signed("+" * bool(number > 0) + page.text(float(number)))
 
 
 def marked_p(p: float) -> object:
@@ -136,7 +136,9 @@ def marked_p(p: float) -> object:
     return page.Marked(p, "significant") if p <= SIGNIFICANCE else p
 
 
-def p_in_words(p: float) -> str:
-    """One just above the threshold is not rounded onto it."""
-    rounded = f"{p:.2g}"
-    return f"{p:.4g}" if p > SIGNIFICANCE >= float(rounded) else rounded
+def size_heading(grid: Grid) -> str:
+    return "area (mm²)" if grid.is_slice else "volume (mm³)"
+
+
+def unbroken(words: str) -> str:
+    return words.replace(" ", "\N{NO-BREAK SPACE}")

@@ -1,6 +1,8 @@
 """Groups, maps and regions. The plain test of two groups is in test_statistics.py."""
 
+import html
 import json
+import re
 import shutil
 
 import nibabel as nib
@@ -8,6 +10,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from phantoms import brain, centred, flat, nifti, save, stored_as, sway, voxels, world
+from PIL import Image
 from scipy import stats
 
 import imatlas
@@ -51,6 +54,15 @@ def read(result, name):
     return pd.read_csv(result.folder / f"{name}.tsv", sep="\t")
 
 
+def figure(result, name):
+    return result.folder / "report-figures" / name
+
+
+def colours(result):
+    with Image.open(figure(result, "overview.png")) as picture:
+        return np.asarray(picture, int)
+
+
 def volumes(result):
     return read(result, "volumes").pivot(index="subject", columns="label", values="volume_mm3")
 
@@ -91,6 +103,42 @@ def test_three_groups_get_f_with_named_clusters_and_regions(study, tmp_path, inf
     assert json.loads((tmp_path / "comparison.json").read_text())["design"]["by"]["sizes"] == dict.fromkeys("abc", 5)
     report = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert all(part in report for part in ("F(2, 11)", 'id="design"', 'id="regions"', "&lt;b&gt;nucleus", "Wilks"))
+    assert "between group a (n = 5), group b (n = 5) and group c (n = 5), with age as a covariate" in report
+    assert ("Smith SM, Nichols TE" in report) == (inference == "tfce")
+    assert "adjusted for covariates" in figure(result, "cluster-1-values.svg").read_text(encoding="utf-8")
+    assert not re.search(r"<button>[^<]*_", report)
+
+
+def test_the_report_draws_the_finding_on_its_side_with_each_subject_s_value(study, tmp_path):
+    spot = nifti((np.linalg.norm(world(SLICE, centred(SLICE)) - SPOT, axis=-1) < 3).astype(np.uint8), centred(SLICE))
+    result = compared(study, tmp_path, groups=["a", "c"], fwhm=0, mask=spot)
+    report = html.unescape((tmp_path / "report.html").read_text(encoding="utf-8"))
+    assert "local size is smaller in group c than in group a" in report
+    assert "of a given mask. The maps were not smoothed" in report
+    assert str(study) not in report
+
+    rgb = colours(result)
+    blue = (rgb[..., 2] - rgb[..., 0] > 100)[: len(rgb) * 2 // 3]  # above the colour bar
+    assert np.nonzero(blue)[1].mean() < 0.47 * rgb.shape[1]
+
+    peak = read(result, "clusters").iloc[0]
+    assert f"−{-peak.peak_percent:.3g}" in report
+    t = voxels(tmp_path / "t.nii.gz")
+    logs = np.array(
+        [voxels(study / "atlas" / "subjects" / id / "log_jacobian.nii.gz").flat[t.argmin()] for id in TABLE.subject]
+    )
+    sizes = (np.exp(logs) / pd.read_csv(study / "atlas" / "subjects.tsv", sep="\t").volume_scale)[TABLE.group != "b"]
+    depths = re.findall(r'cy="([\d.]+)"', figure(result, "cluster-1-values.svg").read_text(encoding="utf-8"))
+    assert np.corrcoef(sizes, np.array(depths, float))[0, 1] < -0.9999
+
+
+def test_nothing_is_coloured_when_nothing_is_significant(study, tmp_path):
+    with pytest.warns(imatlas.InputWarning, match="no corrected p can reach"):
+        result = compared(study, tmp_path, permutations=9)
+    report = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "No voxel shows a significant difference" in report
+    assert "With so few permutations, this test could not" in report
+    assert not np.ptp(colours(result), axis=-1).any()
 
 
 def test_chosen_groups_set_the_direction_and_per_cent_is_a_ratio_of_volumes(study, tmp_path):

@@ -76,6 +76,8 @@ def test_growth_is_found_against_zero(study, tmp_path, inference):
     assert set(read(result.folder / "clusters.tsv").label) == {VENTRICLE}
     design = json.loads((result.folder / "comparison.json").read_text())["design"]
     assert design["left_out"] == [{"reason": "one visit, so no rate", "subjects": ["p6"]}]
+    report = (result.folder / "report.html").read_text(encoding="utf-8")
+    assert all(words in report for words in ("there is growth", "6 people differed from zero", "all 64 sign flips"))
 
 
 def test_groups_have_their_means_and_their_difference(study, visits, tmp_path):
