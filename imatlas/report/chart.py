@@ -31,7 +31,7 @@ class Axis:
     def holding(cls, values: np.ndarray, label: str) -> "Axis":
         margin = 0.07 * (np.ptp(values) or abs(values.max()) or 1)
         low, high = values.min() - margin, values.max() + margin
-        ticks = MaxNLocator(6, steps=[1, 2, 5, 10]).tick_values(low, high).tolist()
+        ticks = map(float, MaxNLocator(6, steps=[1, 2, 5, 10]).tick_values(low, high))
         return cls(low, high, {tick: signed(f"{tick + 0:.8g}") for tick in ticks if low <= tick <= high}, label)
 
     def share(self, value: float) -> float:
@@ -76,7 +76,7 @@ class Chart:
         (upright, left), (level, below) = self._upright_axis(), self._level_axis()
         keys = "".join(_key(words, key, _LINE * (row - len(legend))) for row, (words, key) in enumerate(legend))
         above = _LINE * len(legend) + _EDGE
-        right = max(self._width + _EDGE, *(2 * _LINE + _width_of(words) for words, _ in legend))
+        right = max([self._width + _EDGE, *(2 * _LINE + _width_of(words) for words, _ in legend)])
         width, height = left + right + _EDGE, above + self._height + below
         return (
             f'<svg xmlns="http://www.w3.org/2000/svg" width="{width:.0f}" height="{height:.0f}" '

@@ -89,7 +89,9 @@ def _regional_finding(words: Words, regional: RegionalComparison) -> str:
         return ""
     significant = [k for k in by_strength(findings) if findings.tests.p_fwe[k] <= SIGNIFICANCE]
     verdict = counted(len(significant), "is", "are") if significant else "none is"
-    sentences = [f"Of {counted(len(regional.tested), 'region')}, taken whole, {verdict} significant."]
+    sentences = [f"Of {len(regional.tested):,} regions, each taken whole, {verdict} significant."]
+    if len(regional.tested) == 1:
+        sentences = [f"The one region, taken whole, is {'not ' * (not significant)}significant."]
     signs = np.sign(findings.fit.statistic)
     for sign in dict.fromkeys(signs[significant].tolist()):
         names = [region_name(regional, regional.tested[k]) for k in significant if signs[k] == sign]

@@ -1,7 +1,5 @@
 """The methods paragraph of a comparison."""
 
-import numpy as np
-
 from ..spelling import counted
 from ..stats.account import GroupColumn, NumberColumn
 from ..stats.comparison import Comparison, shuffles
@@ -57,7 +55,7 @@ def _measure(found: Comparison) -> str:
 
 def _smoothing(found: Comparison, has_mask: bool) -> str:
     mask = "a given mask" if has_mask else "a mask of the template's anatomy"
-    voxels, fwhm = counted(np.count_nonzero(found.inside), "voxel"), found.options.fwhm
+    voxels, fwhm = counted(int(found.inside.sum()), "voxel"), found.options.fwhm
     smoothed = (
         f"smoothed within those voxels by a Gaussian kernel of {fwhm:.3g} mm full width at half maximum, "
         "renormalised at their edge"
@@ -78,7 +76,8 @@ def _model(found: Comparison) -> str:
         sizes = joined([f"{group} (n = {size})" for group, size in zip(words.groups, by.sizes.values(), strict=True)])
         asked = f"for a difference between {sizes}"
     covariates = [
-        column.name + " (categorical)" * isinstance(column, GroupColumn) for column in design.account.covariates
+        f"{column.name} ({'categorical' if isinstance(column, GroupColumn) else 'linear'})"
+        for column in design.account.covariates
     ]
     held = f"with {joined(covariates)} as {'a covariate' if len(covariates) == 1 else 'covariates'}"
     freedom = design.degrees_of_freedom
@@ -123,7 +122,7 @@ def _regions(found: Comparison) -> str:
     largest = "|t|" if Words(found).is_signed else "F"
     corrected = f", and corrected separately by the largest {largest} over the regions" * (count > 1)
     measure = regional_measure(found, found.regional)
-    return f"In {counted(count, 'region')}, the same model was fitted to {measure}{corrected}."
+    return f"The same model was fitted to {measure} ({counted(count, 'region')}){corrected}."
 
 
 def _modes(found: Comparison) -> str:

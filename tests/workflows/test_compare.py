@@ -103,8 +103,8 @@ def test_three_groups_get_f_with_named_clusters_and_regions(study, tmp_path, inf
     assert json.loads((tmp_path / "comparison.json").read_text())["design"]["by"]["sizes"] == dict.fromkeys("abc", 5)
     report = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert all(part in report for part in ("F(2, 11)", 'id="design"', 'id="regions"', "&lt;b&gt;nucleus", "Wilks"))
-    assert "between group a (n = 5), group b (n = 5) and group c (n = 5), with age as a covariate" in report
-    assert ("Smith SM, Nichols TE" in report) == (inference == "tfce")
+    assert "between group a (n = 5), group b (n = 5) and group c (n = 5), with age (linear) as a covariate" in report
+    assert ("Smith and Nichols, 2009" in report) == (inference == "tfce")
     assert "adjusted for covariates" in figure(result, "cluster-1-values.svg").read_text(encoding="utf-8")
     assert not re.search(r"<button>[^<]*_", report)
 
@@ -215,7 +215,7 @@ def test_voxels_that_a_map_lacks_are_not_tested_and_do_not_leak(study, tmp_path)
         result = compared(study, tmp_path / "out", **with_maps(tmp_path, ones))
     assert voxels(result.folder / "mask.nii.gz")[:12].sum() == 0
     assert not voxels(result.folder / "f.nii.gz").any()
-    assert "not tested" in (result.folder / "report.html").read_text(encoding="utf-8")
+    assert "and are not tested" in (result.folder / "report.html").read_text(encoding="utf-8")
 
 
 @pytest.mark.parametrize(
