@@ -15,7 +15,7 @@ def test_a_mark_lies_at_its_ticks_and_names_stay_text():
     circle = drawn.find(".//{*}circle")
     assert name in places
     assert (circle.get("cx"), circle.get("cy")) == (places["10"][0], places["−2"][1])
-    assert float(places["2"][1]) < float(places["−2"][1])
+    assert float(places["−1"][1]) < float(places["−2"][1])
 
 
 @pytest.mark.parametrize("value", [0, -3e-9, 1e7])
