@@ -11,7 +11,7 @@ from ..geometry import Shape
 from ..geometry.shape import centre_and_radius
 from ..io.folders import without_companions
 from ..io.images import is_path
-from ..io.shapes import ShapeSource, read_shape, shape_files, shape_name
+from ..io.shapes import ShapeSource, is_picture, read_shape, shape_files, shape_name
 from ..io.subject import MAX_EXTENT_RATIO
 from ..io.tables import TableSource, is_table, read_table
 from ..options import ShapeMetric
@@ -25,6 +25,10 @@ class ShapeCohort:
     shapes: dict[str, Shape]
     names: dict[str, str]
     files: dict[str, Path | None]
+
+    @property
+    def in_pixels(self) -> bool:
+        return all(map(is_picture, self.files.values()))
 
 
 def read_usable(sources: Sequence[ShapeSource], metric: ShapeMetric) -> list[Shape]:

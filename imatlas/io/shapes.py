@@ -49,6 +49,11 @@ def is_shape(source: object) -> bool:
     return path.suffix.lower() in (*_READERS, *_STREAMLINE_ENDINGS) or gifti.is_freesurfer_surface(path)
 
 
+def is_picture(source: object) -> bool:
+    """Its outline is in pixels, and has no sides."""
+    return is_path(source) and not is_image(source) and str(source).lower().endswith(_PICTURE_ENDINGS)
+
+
 def shape_files(folder: Path) -> list[Path]:
     """Those of the commonest ending, so that a table or a note beside them is not taken for one."""
     files = files_in(folder)

@@ -1,6 +1,6 @@
-"""The report of `curves build`, and the pictures of a shape's variability."""
+"""The report of `curves build`."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from matplotlib.colors import to_hex
@@ -10,61 +10,133 @@ from ..geometry.shape import centre_and_radius, merged_by_cube
 from ..io.files import REPORT
 from ..io.shapes import read_shape
 from ..io.tables import read_table
+from ..spelling import counted
 from ..stats.model import Model
 from ..stats.variability import as_matrices, rms_of
 from ..store.atlas_folder import SUBJECT_TABLE, StoredAtlas
 from ..store.atlas_record import ShapeAtlasRecord
 from ..store.shape_match import shape_file
-from . import page
+from . import figures, page
+from .annotations import Legend
+from .methods import methods_section
 from .overlays import colour_bar, magnitude_scale
-from .page import BLUE, GREY, ORANGE
 from .planes import side_by_side
+from .shape_methods import shape_atlas_words
+from .shape_overlap import ALIGNED, DEFORMED, gaps_figure, gaps_to
+from .shape_scene import BLUE, ORANGE, Layer, Scene, in_columns, in_rows, shortened, unit_of
+from .shape_variability import mode_figures, variability_figure
 from .sketch import sketches
 from .surface import SurfaceView, facing
 
-_SUBJECTS_DRAWN = 20
+_CURVES_DRAWN, _MESHES_DRAWN = 20, 8
+
+ShapeAtlas = StoredAtlas[ShapeAtlasRecord]
 
 
-def write_shape_atlas_report(atlas: StoredAtlas[ShapeAtlasRecord], shapes: Mapping[str, Shape]) -> None:
-    template, summary, ids = atlas.shape(), atlas.record.summary, atlas.ids[:_SUBJECTS_DRAWN]
+def write_shape_atlas_report(atlas: ShapeAtlas, shapes: Mapping[str, Shape]) -> None:
+    template, record, unit = atlas.shape(), atlas.record, unit_of(atlas.record)
     assert template is not None
-    stages = {
-        "After the linear stage": [
-            shapes[id].at(move_points(np.linalg.inv(atlas.subject(id).affine()), shapes[id].points)) for id in ids
-        ],
-        "After the deformation": [read_shape(atlas.subject(id).folder / shape_file("warped", template)) for id in ids],
-    }
-    rows = []
-    for view in sketches([template, *stages["After the linear stage"]], 520)[:2]:
-        pictures = []
-        for stage, subjects in stages.items():
-            sketch = view.blank()
-            for subject in subjects:
-                sketch.shape(subject, ORANGE, 0.9, 0.45)
-            pictures.append(page.captioned(sketch.shape(template, BLUE, 1.8).svg(stage), view.caption(stage)))
-        rows.append(page.row(pictures))
+    summary = record.summary
     facts = {
-        "Model": atlas.record.options.curves.model,
-        "Mean distance, aligned": f"{summary.distance_aligned_mm:.3g} mm",
-        "Mean distance, deformed": f"{summary.distance_after_mm:.3g} mm",
+        "Model": {"grid": "a velocity on a grid", "momenta": "momenta on points"}[record.options.curves.model],
+        "Mean distance, aligned": f"{summary.distance_aligned_mm:.3g} {unit}",
+        "Mean distance, deformed": f"{summary.distance_after_mm:.3g} {unit}",
         "Folds": summary.folds,
     }
-    table = read_table(atlas.folder / SUBJECT_TABLE, ["subject"])
-    figures = {
-        name.replace("_", " "): table.numbers(name).tolist()
-        for name in ("distance_aligned_mm", "distance_after_mm", "min_jacobian", "max_jacobian")
-    }
-    columns = {"subject": atlas.ids, **figures, "outlier": table.cells("outlier")}
-    words = page.paragraph(f"The template is blue. {len(ids)} subjects are drawn in orange, in its space.")
+    outliers = set(summary.outliers)
+    ids = sorted(atlas.ids, key=lambda id: id not in outliers)
+    if isinstance(template, Mesh):
+        drawn = _mesh_figures(atlas, template, shapes, ids)
+    else:
+        drawn = [_curves_figure(atlas, template, shapes, ids)]
+    flag = f"Matched far worse than the rest: {', '.join(summary.outliers)}."
     sections = [
-        page.section("template", "Mean shape", page.facts(facts), words, *rows),
         page.section(
-            "subjects",
-            "Subjects",
-            page.table([dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]),
+            "template",
+            "Mean shape" if record.rounds else "Template",
+            page.paragraph(flag, "flag") if outliers else "",
+            page.facts(facts),
+            *drawn,
         ),
+        page.section("subjects", "Subjects", _subject_table(atlas, unit)),
+        methods_section(shape_atlas_words(record)),
     ]
-    page.write_page(atlas.folder / REPORT, f"Shape atlas of {len(atlas.ids)} subjects", sections)
+    page.write_page(atlas.folder / REPORT, f"Shape atlas of {counted(len(ids), 'subject')}", sections)
+
+
+def shape_modes(model: Model, shape: Shape, name: str, count: int) -> list[str]:
+    """Its variability, and the first `count` modes. `name`, "template" or "mesh", is in captions and files' names."""
+    words = "Each strip moves the shape along one mode, from −3 to +3 SD, and so does the slider. All are at one scale."
+    return [variability_figure(model, shape, name), page.paragraph(words), *mode_figures(model, shape, name, count)]
+
+
+def _stages(atlas: ShapeAtlas, id: str, shape: Shape) -> dict[str, Shape]:
+    """A subject in the template's space."""
+    subject = atlas.subject(id)
+    return {
+        ALIGNED: shape.at(move_points(np.linalg.inv(subject.affine()), shape.points)),
+        DEFORMED: read_shape(subject.folder / shape_file("warped", shape)),
+    }
+
+
+def _which(shown: int, atlas: ShapeAtlas) -> str:
+    if shown >= len(atlas.ids):
+        return "The subjects"
+    return (
+        f"The first {shown} of {len(atlas.ids):,} subjects{', outliers first,' * bool(atlas.record.summary.outliers)}"
+    )
+
+
+def _curves_figure(atlas: ShapeAtlas, template: Shape, shapes: Mapping[str, Shape], ids: Sequence[str]) -> str:
+    subjects = [_stages(atlas, id, shapes[id]) for id in ids[:_CURVES_DRAWN]]
+    scene = Scene(template, unit_of(atlas.record), [shape.points for each in subjects for shape in each.values()])
+    drawings = [
+        scene.layered([*(Layer(each[stage], ORANGE, 0.6, 0.5) for each in subjects), Layer(template, BLUE, 1.2)], stage)
+        for stage in (ALIGNED, DEFORMED)
+    ]
+    drawn = scene.montage(in_columns(drawings), Legend([("template", BLUE), ("subjects", ORANGE)]))
+    return figures.picture(drawn, "template", f"{_which(len(subjects), atlas)} in the template's space.{scene.note}")
+
+
+def _mesh_figures(atlas: ShapeAtlas, template: Mesh, shapes: Mapping[str, Shape], ids: Sequence[str]) -> list[str]:
+    gaps, shown = {stage: np.zeros(len(template.points)) for stage in (ALIGNED, DEFORMED)}, {}
+    for id in ids:
+        stages = _stages(atlas, id, shapes[id])
+        for stage, shape in stages.items():
+            gaps[stage] += gaps_to(shape, template) / len(ids)
+        if len(shown) < _MESHES_DRAWN:
+            shown[id] = stages[ALIGNED]
+    scene = Scene(template, unit_of(atlas.record))
+    alone = scene.montage([scene.layered([Layer(template, BLUE)])])
+    small = Scene(template, scene.unit, [shape.points for shape in shown.values()], size=0.6)
+    gallery = [small.layered([Layer(shape, ORANGE)], shortened(id)) for id, shape in shown.items()]
+    return [
+        figures.picture(alone, "template", "The template."),
+        figures.picture(
+            small.montage(in_rows(gallery, 4)), "subjects", f"{_which(len(shown), atlas)} after the linear stage."
+        ),
+        gaps_figure(scene, gaps, "From each vertex of the template to a subject's nearest: the mean of all subjects."),
+    ]
+
+
+def _subject_table(atlas: ShapeAtlas, unit: str) -> str:
+    table, outliers = read_table(atlas.folder / SUBJECT_TABLE, ["subject"]), set(atlas.record.summary.outliers)
+    headings = {
+        "distance_aligned_mm": f"Distance, aligned ({unit})",
+        "distance_after_mm": f"Distance, deformed ({unit})",
+        "min_jacobian": "Least Jacobian",
+        "max_jacobian": "Greatest Jacobian",
+    }
+    columns = {heading: table.numbers(name).tolist() for name, heading in headings.items()}
+    rows = [
+        {
+            "Subject": id,
+            "Match": page.Marked("outlier", "doubtful") if id in outliers else "like the rest",
+            **{heading: values[row] for heading, values in columns.items()},
+        }
+        for row, id in enumerate(atlas.ids)
+    ]
+    return page.table(sorted(rows, key=lambda row: row["Subject"] not in outliers))
 
 
 def variability_pictures(model: Model, shape: Shape) -> str:
@@ -80,7 +152,7 @@ def variability_pictures(model: Model, shape: Shape) -> str:
             ]
         )
     view = sketches([shape], 480)[0]
-    coloured, tensors = view.blank(), view.blank().shape(shape, GREY)
+    coloured, tensors = view.blank(), view.blank().shape(shape, page.GREY)
     cells = shape.cells if len(shape.cells) else np.repeat(np.arange(len(rms))[:, None], 2, axis=1)
     colours = np.array(
         [
@@ -119,7 +191,7 @@ def shape_frames(model: Model, mode: int, shape: Shape, sds: range) -> list[str]
     if isinstance(shape, Curves):
         view = sketches(moved, 480)[0]
         return [
-            view.blank().shape(shape, GREY, 1, 0.6).shape(each, BLUE, 1.6).svg(f"{sd:+} SD")
+            view.blank().shape(shape, page.GREY, 1, 0.6).shape(each, page.BLUE, 1.6).svg(f"{sd:+} SD")
             for sd, each in zip(sds, moved, strict=True)
         ]
     frame, side = np.concatenate([each.points for each in moved]), facing(shape)[0]

@@ -1,6 +1,7 @@
 """The report of `curves distances`."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -8,42 +9,112 @@ import numpy as np
 
 from ..geometry import Curves, Shape
 from ..geometry.shape import centre_and_radius
-from . import page
-from .plots import new_figure
-from .sketch import sketches
+from ..options import CurveTuning, ShapeDistance
+from ..spelling import counted
+from . import figures, page
+from .methods import methods_section
+from .plots import literal, new_figure
+from .shape_methods import linear_words, matching_words, measure_words, traced_words
+from .shape_views import views_of
+
+_MOST_NAMES, _MOST_OUTLINES, _MOST_PIECES = 60, 200, 10
 
 
-def write_distances_report(
-    path: Path,
-    ids: Sequence[str],
-    shapes: Sequence[Shape],
-    matrix: np.ndarray,
-    coordinates: np.ndarray,
-    groups: np.ndarray,
-) -> None:
-    figure, (scatter, heat) = new_figure(2, width=5.2, height=4.6)
-    plot_shapes(scatter, shapes, coordinates, groups)
-    order = np.lexsort((coordinates[:, 0], groups))
-    figure.colorbar(heat.imshow(matrix[np.ix_(order, order)], cmap="magma"), label="distance", shrink=0.8)
-    heat.set(xticks=[], yticks=[], xlabel="shapes, by cluster")
-    members = [
-        {"cluster": int(group), "shapes": ", ".join(np.array(ids)[groups == group])} for group in np.unique(groups)
-    ]
-    parts = page.plotted(figure, "Multidimensional scaling, and the distance matrix"), page.table(members)
-    page.write_page(
-        path, f"Distances between {len(ids)} shapes", [page.section("scaling", "Scaling and clusters", *parts)]
+@dataclass(frozen=True, eq=False)
+class Distances:
+    """`groups` count from 1. The shapes are `resized` if they were first brought to one size."""
+
+    ids: Sequence[str]
+    shapes: Sequence[Shape]
+    matrix: np.ndarray
+    coordinates: np.ndarray
+    groups: np.ndarray
+    kind: ShapeDistance
+    resized: bool
+
+
+def write_distances_report(path: Path, found: Distances, tuning: CurveTuning, unit: str) -> None:
+    count, order = len(found.ids), np.lexsort((found.coordinates[:, 0], found.groups))
+    side = float(np.clip(3.6 + count / 16, 4.4, 6.4))
+    figure, (scatter, heat) = new_figure(2, width=side, height=side)
+    plot_shapes(scatter, found.shapes, found.coordinates, found.groups)
+    step, letters = -(-count // _MOST_NAMES), float(np.clip(260 / count, 5, 9))
+    if step == 1:
+        for id, place in zip(found.ids, found.coordinates[:, :2], strict=True):
+            style = {"xytext": (0, -10), "textcoords": "offset points", "ha": "center", "va": "top"}
+            scatter.annotate(literal(id), place, size=letters, **style).set_in_layout(False)
+    shown = heat.imshow(found.matrix[np.ix_(order, order)], cmap="Greys_r", interpolation="none")
+    figure.colorbar(shown, label=f"{found.kind} distance (arbitrary units)", shrink=0.6)
+    names = [literal(found.ids[index]) for index in order[::step]]
+    heat.set_xticks(range(0, count, step), names, rotation=90, size=letters)
+    heat.set_yticks(range(0, count, step), names, size=letters)
+    heat.tick_params(length=2)
+
+    caption = (
+        "Left: the shapes, placed by multidimensional scaling so that like ones lie close. Right: the distance "
+        f"between every two, in the order of the table{f', with one in {step} named' * (step > 1)}."
     )
+    parts = figures.plot(figure, "distances", caption), page.table([_row(found, index) for index in order])
+    sections = [
+        page.section("scaling", "Scaling and clusters" if found.groups.max() > 1 else "Scaling", *parts),
+        methods_section(*_method(found, tuning, unit)),
+    ]
+    page.write_page(path, f"Distances between {counted(count, 'shape')}", sections)
 
 
 def plot_shapes(axis: Any, shapes: Sequence[Shape], coordinates: np.ndarray, groups: np.ndarray) -> None:
     """Each at its place in the first two dimensions: a simple outline as itself, anything else as a dot."""
     size = (np.ptp(coordinates[:, :2], axis=0).max() or 1) / 40
     for shape, place, group in zip(shapes, coordinates[:, :2], groups, strict=True):
-        if not isinstance(shape, Curves) or shape.is_points or len(shape.labels) > 10:
-            axis.plot(*place, "o", color=f"C{group - 1}")
+        is_simple = isinstance(shape, Curves) and not shape.is_points and len(shape.labels) <= _MOST_PIECES
+        if not isinstance(shape, Curves) or not is_simple or len(shapes) > _MOST_OUTLINES:
+            axis.plot(*place, "o", color=f"C{group - 1}", markersize=4)
             continue
-        (centre, radius), axes = centre_and_radius([shape]), sketches([shape], 1)[0].axes
+        (centre, radius), plane = centre_and_radius([shape]), views_of(shape)[0].basis[:, :2]
         for _, points in shape.pieces():
-            axis.plot(*((points - centre)[:, axes] * size / radius + place).T, color=f"C{group - 1}", linewidth=0.9)
-    axis.set(xlabel="dimension 1", ylabel="dimension 2")
+            axis.plot(*((points - centre) @ plane * size / radius + place).T, color=f"C{group - 1}", linewidth=0.9)
+    axis.set(xlabel="dimension 1 (units of distance)", ylabel="dimension 2 (units of distance)")
     axis.set_aspect("equal", "datalim")
+    axis.margins(0.08)
+    if groups.max() > 1:
+        for group in np.unique(groups):
+            axis.plot([], [], color=f"C{group - 1}", label=f"cluster {group}")
+        axis.legend(frameon=False, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=4, fontsize="small")
+
+
+def _row(found: Distances, index: int) -> dict[str, object]:
+    others = np.delete(np.arange(len(found.ids)), index)
+    distances = found.matrix[index, others]
+    return {
+        "Shape": found.ids[index],
+        **({"Cluster": int(found.groups[index])} if found.groups.max() > 1 else {}),
+        "Nearest shape": found.ids[others[distances.argmin()]],
+        "Distance to it": float(distances.min()),
+        "Mean distance to the others": float(distances.mean()),
+    }
+
+
+def _method(found: Distances, tuning: CurveTuning, unit: str) -> list[str]:
+    if all(isinstance(shape, Curves) and shape.is_points for shape in found.shapes):
+        tuning = replace(tuning, metric="landmark")
+    if found.kind == "geodesic":
+        distance = [
+            matching_words(tuning, unit),
+            "The distance was the length of the geodesic, as the mean of both directions.",
+        ]
+    else:
+        distance = [
+            linear_words(tuning),
+            measure_words(tuning, unit),
+            "The distance was the norm of that mismatch, with no deformation.",
+        ]
+    clusters = int(found.groups.max())
+    return [
+        f"The distance between every two of {counted(len(found.ids), 'shape')} was found with imatlas.",
+        traced_words(unit),
+        "Every shape was first scaled to the median size." * found.resized,
+        *distance,
+        "The distances were embedded by classical multidimensional scaling.",
+        f"{clusters} clusters were found by k-means in its first {found.coordinates.shape[1]} dimensions."
+        * (clusters > 1),
+    ]

@@ -4,61 +4,59 @@ from pathlib import Path
 
 import numpy as np
 
-from ..geometry import Curves, Shape
+from ..geometry import Curves, Shape, move_points
+from ..options import CurveTuning
 from ..shapes.match import ShapeMatch
-from . import page
-from .page import BLUE, GREY, ORANGE
-from .sketch import Sketch, sketches
+from . import figures, page
+from .cumulative import cumulative_svg
+from .methods import methods_section
+from .shape_methods import matching_words, traced_words
+from .shape_overlap import ALIGNED, DEFORMED, overlap_figures
 
-_STAGES = {"before": GREY, "aligned": BLUE, "after": ORANGE}
+_STAGES = {"before": "As given", "aligned": ALIGNED, "after": DEFORMED}
+_MOST_WIDENING = 1.5  # of the picture, for the moving shape as it was given
 
 
-def write_match_report(path: Path, fixed: Shape, moving: Shape, warped: Shape, match: ShapeMatch) -> None:
+def write_match_report(
+    path: Path, fixed: Shape, moving: Shape, warped: Shape, match: ShapeMatch, tuning: CurveTuning, unit: str
+) -> None:
     quality = match.quality
     facts = {
-        "Mean distance before": f"{quality.distance_before_mm:.3g} mm",
-        "Mean distance aligned": f"{quality.distance_aligned_mm:.3g} mm",
-        "Mean distance after": f"{quality.distance_after_mm:.3g} mm",
+        "Mean distance before": f"{quality.distance_before_mm:.3g} {unit}",
+        "Mean distance aligned": f"{quality.distance_aligned_mm:.3g} {unit}",
+        "Mean distance after": f"{quality.distance_after_mm:.3g} {unit}",
         **({"Metric distance": quality.metric_distance} if match.momenta else {}),
         "Jacobian": f"{quality.min_jacobian:.2g} to {quality.max_jacobian:.3g}",
         "Folds": quality.folds,
     }
-    rows = [
-        page.row(
-            page.captioned(view.blank().shape(fixed, BLUE).shape(shape, ORANGE).svg(stage), view.caption(stage))
-            for stage, shape in (("Before", moving), ("After", warped))
-        )
-        for view in sketches([fixed, moving, warped], 520)[:2]
-    ]
-    labels = [
-        {"label": name, **{f"{s} (mm)": float(match.gaps[s][name].mean()) for s in _STAGES}}
-        for name in match.gaps["after"]
-    ]
-    words = "Before is grey, after the linear stage is blue, and after the deformation is orange."
+    stages = {ALIGNED: moving.at(move_points(np.linalg.inv(match.transform.affine), moving.points)), DEFORMED: warped}
+    is_near = _extent(fixed, moving) <= _MOST_WIDENING * _extent(fixed, *stages.values())
+    if is_near:
+        stages = {_STAGES["before"]: moving, **stages}
+    apart = "" if is_near else page.paragraph("As they were given, the shapes lie too far apart to be drawn together.")
+    drawn = overlap_figures(fixed, stages, ("fixed shape", "moving shape"), unit)
     sections = [
-        page.section(
-            "match",
-            "Match",
-            page.facts(facts),
-            page.paragraph("The fixed shape is blue and the moving one orange."),
-            *rows,
-        ),
-        page.section(
-            "distances", "Distances", page.paragraph(words), page.row([_distribution(match), page.table(labels)])
-        ),
+        page.section("match", "Match", page.facts(facts), apart, *drawn),
+        page.section("distances", "Distances", *_distances(match, unit)),
+        methods_section("Two shapes were registered with imatlas.", traced_words(unit), matching_words(tuning, unit)),
     ]
     page.write_page(path, "Curve match" if isinstance(fixed, Curves) else "Surface match", sections)
 
 
-def _distribution(match: ShapeMatch) -> str:
-    """The cumulative distribution of the distances at each stage."""
-    shares = np.linspace(0, 0.99, 100)
-    quantiles = {stage: np.quantile(np.concatenate(list(gaps.values())), shares) for stage, gaps in match.gaps.items()}
-    longest = max(values[-1] for values in quantiles.values()) or 1
-    plot = Sketch([0, 1], np.array([[0, 0, 0], [1.6, 1, 0]]), 260)
-    plot.lines([np.array([[0, y, 0], [1.6, y, 0]]) for y in np.linspace(0, 1, 5)], GREY, 0.5)
-    plot.lines([np.array([[x, 0, 0], [x, 1, 0]]) for x in np.linspace(0, 1.6, 5)], GREY, 0.5)
-    for stage, colour in _STAGES.items():
-        plot.lines([np.column_stack([1.6 * quantiles[stage] / longest, shares, 0 * shares])], colour, 2)
-    caption = f"Share of the shapes (0 to 100%, upwards) within a distance (0 to {longest:.3g} mm, across)"
-    return page.captioned(plot.svg("Cumulative distances"), caption)
+def _extent(*shapes: Shape) -> float:
+    return float(np.ptp(np.concatenate([shape.points for shape in shapes]), axis=0).max())
+
+
+def _distances(match: ShapeMatch, unit: str) -> list[str]:
+    pooled = {title: np.concatenate(list(match.gaps[stage].values())) for stage, title in _STAGES.items()}
+    plot = figures.drawing(cumulative_svg(pooled, unit), "distances", "How close the two shapes lie, at each stage.")
+    if list(match.gaps["after"]) == [""]:
+        return [plot]
+    rows = [
+        {
+            "Label": name,
+            **{f"{title} ({unit})": float(match.gaps[stage][name].mean()) for stage, title in _STAGES.items()},
+        }
+        for name in match.gaps["after"]
+    ]
+    return [plot, page.paragraph("The mean distance for each label that both shapes have:"), page.table(rows)]

@@ -169,10 +169,13 @@ class ImageAtlasRecord(AtlasRecord):
 
 @dataclass(frozen=True, kw_only=True)
 class ShapeAtlasRecord(AtlasRecord):
+    """It is `in_pixels` if its shapes were traced from pictures."""
+
     options: ShapeOptions
     summary: ShapeSummary
     rounds: list[ShapeRound]
     template_shape: str
+    in_pixels: bool | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()

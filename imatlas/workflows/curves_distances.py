@@ -21,7 +21,8 @@ from ..kernels.threads import together
 from ..objects.result import Result
 from ..options import CurveTuning, ShapeDistance, as_list
 from ..progress import counting
-from ..report.shape_distances import write_distances_report
+from ..report.shape_distances import Distances, write_distances_report
+from ..report.shape_scene import unit_named
 from ..shapes.pair import ShapePair, measure_of, with_widths
 from ..stats.embedding import classical_scaling, cluster
 from .common import workflow
@@ -45,7 +46,8 @@ def curves_distances(command: CurvesDistances) -> Result:
         raise InputError(f"{len(ids)} shapes cannot make {clusters} clusters. Ask for fewer.")
 
     radii = np.array([centre_and_radius([shape])[1] for shape in shapes])
-    if command.linear in ("similarity", "affine") and radii.all():
+    resized = command.linear in ("similarity", "affine") and bool(radii.all())
+    if resized:
         shapes = [
             shape.at(shape.points * np.median(radii) / radius) for shape, radius in zip(shapes, radii, strict=True)
         ]
@@ -64,7 +66,8 @@ def curves_distances(command: CurvesDistances) -> Result:
     options = {**asdict(tuning), "distance": command.distance, "seed": command.seed}
     with replacing_folder(folder, _RECORD) as staging:
         _write_tables(staging, ids, matrix, coordinates, groups)
-        write_distances_report(staging / REPORT, ids, shapes, matrix, coordinates, groups)
+        found = Distances(ids, shapes, matrix, coordinates, groups, command.distance, resized)
+        write_distances_report(staging / REPORT, found, tuning, unit_named(cohort.in_pixels))
         write_record(staging / _RECORD, {"options": options, "summary": summary})
     return Result(folder, summary)
 

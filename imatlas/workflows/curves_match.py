@@ -7,10 +7,11 @@ from ..cohort.shapes import read_usable
 from ..commands import CurvesMatch
 from ..curves.pairing import paired
 from ..io.files import REPORT, check_output_folder, replacing_folder
-from ..io.shapes import shape_name
+from ..io.shapes import is_picture, shape_name
 from ..objects.transform import Transform, stored_transform
 from ..progress import log
 from ..report.shape_match import write_match_report
+from ..report.shape_scene import unit_named
 from ..shapes.match import match_shapes
 from ..shapes.pair import ShapePair, shape_domain, with_widths
 from ..store.shape_match import write_shape_match
@@ -43,5 +44,6 @@ def curves_match(command: CurvesMatch) -> Transform:
     )
     with replacing_folder(folder, RECORD) as staging:
         write_shape_match(staging, folder, match, warped, spaces, pair.tuning)
-        write_match_report(staging / REPORT, fixed, moving, warped, match)
+        unit = unit_named(is_picture(command.fixed))
+        write_match_report(staging / REPORT, fixed, moving, warped, match, pair.tuning, unit)
     return stored_transform(folder)

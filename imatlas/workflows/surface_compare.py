@@ -20,8 +20,15 @@ from ..objects.result import Result
 from ..options import SurfaceTest, as_list
 from ..report import page
 from ..report.design import design_section
-from ..report.spectrum import SurfacePictures, basis_section
-from ..report.surface_comparison import domains_section, hotelling_section, probabilities_section
+from ..report.methods import methods_section
+from ..report.spectrum import SurfacePictures, basis_section, basis_words
+from ..report.surface_comparison import (
+    domains_section,
+    hotelling_section,
+    plain_difference,
+    probabilities_section,
+    testing_words,
+)
 from ..stats.account import log_account
 from ..stats.design import Design, TableDesign, atlas_roster, design_from
 from ..stats.morphometry import SIGNIFICANCE
@@ -78,7 +85,13 @@ def surface_compare(command: SurfaceCompare) -> Result:
         study = _Study(staging, common, structure, subjects, design.ids, design, test)
         found, sections = study.intrinsic() if template is None else study.extrinsic(k, str(template))
         summary = {"subjects": len(subjects), "positive_difference": design.positive_means, **found}
-        page.write_page(staging / REPORT, f"Surface maps by {command.by}", [design_section(design.account), *sections])
+        methods = methods_section(
+            basis_words(k, common, regions, "each subject's own surface" if template is None else "a template surface"),
+            inputs.route_words(deform=template is not None),
+            testing_words(design, test, hotelling=template is not None),
+        )
+        sections = [design_section(design.account), *sections, methods]
+        page.write_page(staging / REPORT, f"Surface maps by {command.by}", sections)
         options = {"by": command.by, "groups": groups, "covariates": covariates, "k": k, "test": test}
         write_record(staging / _RECORD, {"options": options, "design": encoded(design.account), "summary": summary})
     return Result(folder, summary)
@@ -99,7 +112,7 @@ class _Study:
     ) -> None:
         self._folder, self._common, self._structure = folder, common, structure
         self._subjects, self._names, self._design, self._test = subjects, names, design, test
-        self._areas, self._pictures = common.mesh.vertex_areas(), SurfacePictures(common.mesh)
+        self._areas, self._pictures = common.mesh.vertex_areas(), SurfacePictures(common, structure)
         self._maps = np.array([subject.lookup.values(subject.values) for subject in subjects])
 
     def intrinsic(self) -> tuple[dict[str, Any], list[str]]:
@@ -107,7 +120,7 @@ class _Study:
         means, probabilities = own_domains(self._subjects, domains, self._areas)
         _warn_of_unlike_domains(self._subjects, means)
         write_mesh(self._folder / "surface.surf.gii", self._common.whole, self._structure)
-        found, section = self._test_domains(domains, means)
+        found, section = self._test_domains(domains, means, self._pictures.location(), self._pictures.domains(domains))
         return {"significant": bool(found), "significant_domains": found}, [section, self._locate(probabilities)]
 
     def extrinsic(self, k: int, template: str) -> tuple[dict[str, Any], list[str]]:
@@ -128,7 +141,9 @@ class _Study:
         summary = {"significant": bool(change.any()), "smallest_p_corrected": smallest, "significant_domains": found}
         return summary, [*sections, basis_section(self._pictures, basis)]
 
-    def _test_domains(self, domains: np.ndarray, means: dict[tuple[int, int], np.ndarray]) -> tuple[list[str], str]:
+    def _test_domains(
+        self, domains: np.ndarray, means: dict[tuple[int, int], np.ndarray], *figures: str
+    ) -> tuple[list[str], str]:
         rows, difference = domain_tests(means, self._design, self._test), effects(self._maps, self._design)
         if self._test == "ranksum":
             _warn_if_ranks_cannot_tell(self._design, len(rows))
@@ -136,7 +151,8 @@ class _Study:
         self._write_by_subject("means.tsv", {f"{n}.{domain}": column for (n, domain), column in means.items()})
         self._write_maps("mean_difference", {"difference": difference})
         found = [f"{row['eigenfunction']}.{row['domain']}" for row in rows if row["p_corrected"] <= SIGNIFICANCE]
-        return found, domains_section(self._pictures, domains, rows, self._design, self._test, difference)
+        plain = plain_difference(self._pictures, difference, self._maps, self._design)
+        return found, domains_section(self._pictures, domains, rows, self._design, self._test, *figures, plain)
 
     def _locate(self, probabilities: dict[tuple[int, int], np.ndarray]) -> str:
         named = {f"eigenfunction {n} domain {domain}": values for (n, domain), values in probabilities.items()}

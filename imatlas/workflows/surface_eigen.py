@@ -18,7 +18,8 @@ from ..objects.result import Result
 from ..options import as_list
 from ..progress import log
 from ..report import page
-from ..report.spectrum import SurfacePictures, basis_section, domain_colours
+from ..report.methods import methods_section
+from ..report.spectrum import SurfacePictures, basis_section, basis_words, domain_colours
 from ..store.paths import recorded_path
 from ..surfaces.basis import NEAR_TIE, Basis, eigenbasis
 from ..surfaces.nodal import nodal_lines
@@ -50,8 +51,12 @@ def surface_eigen(command: SurfaceEigen) -> Result:
     }
     with replacing_folder(folder, _RECORD) as staging:
         write_basis(staging, patch, basis, structure_of(name))
-        section = basis_section(SurfacePictures(patch.mesh), basis)
-        page.write_page(staging / REPORT, f"Eigenfunctions of {Path(name).name}", [section])
+        facts = {"Vertices": f"{summary['vertices']:,}", "Area (mm²)": summary["area_mm2"]}
+        sections = [
+            basis_section(SurfacePictures(patch, structure_of(name)), basis, facts),
+            methods_section(basis_words(command.k, patch, regions)),
+        ]
+        page.write_page(staging / REPORT, f"Eigenfunctions of {Path(name).name}", sections)
         origin = recorded_path(file_of(command.mesh), folder)
         write_record(staging / _RECORD, {"mesh": origin, "regions": regions, "summary": summary})
     return Result(folder, summary)

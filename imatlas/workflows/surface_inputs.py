@@ -71,6 +71,20 @@ class SurfaceInputs:
                 count()
         return subjects
 
+    def route_words(self, *, deform: bool) -> str:
+        """How the maps reach the common surface, for a methods paragraph."""
+        if "mesh" not in self.table:
+            return "The maps were given on the template's vertices."
+        if not deform:
+            return "Domains were identified across subjects by their overlap on one subject's surface."
+        if self.atlas is not None:
+            route = "through an atlas's transforms"
+        elif self.landmarks is not None:
+            route = "by diffeomorphic matching of landmarks"
+        else:
+            route = "by diffeomorphic matching of the surfaces as varifolds (Charon and Trouvé, 2013)"
+        return f"Maps whose vertices did not correspond to the template's were carried onto it {route}."
+
     def _carriers(self, rows: Sequence[int], patches: Sequence[Patch], common: Patch, deform: bool) -> list[Carrier]:
         if self.atlas is not None:
             return [functools.partial(_through, self.atlas.subject(self.ids[row])) for row in rows]

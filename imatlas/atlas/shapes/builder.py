@@ -96,6 +96,7 @@ class ShapeBuilder:
             options=self.options,
             subjects=self._members,
             template_shape=file.name,
+            in_pixels=self.cohort.in_pixels or None,
             template_grid=grid,
             box=self._domain.box,
             intensity_ranges=[(0, 1)],
