@@ -9,7 +9,7 @@ from .annotations import round_length
 
 _WIDTH, _HEIGHT = 520, 340
 _LEFT, _RIGHT, _TOP, _BOTTOM = 62, 500, 14, 290
-_COLOURS = page.GREY, "#7b4fa6", "#1f8a5b"
+_COLOURS = page.GREY, "#7b4fa6", "black"
 _SHARES = np.linspace(0, 1, 201)
 _IN_VIEW = 0.99  # of each set of distances, at least
 

@@ -99,7 +99,8 @@ def _curves_figure(atlas: ShapeAtlas, template: Shape, shapes: Mapping[str, Shap
 
 
 def _mesh_figures(atlas: ShapeAtlas, template: Mesh, shapes: Mapping[str, Shape], ids: Sequence[str]) -> list[str]:
-    gaps, shown = {stage: np.zeros(len(template.points)) for stage in (ALIGNED, DEFORMED)}, {}
+    gaps = {stage: np.zeros(len(template.points)) for stage in (ALIGNED, DEFORMED)}
+    shown: dict[str, Shape] = {}
     for id in ids:
         stages = _stages(atlas, id, shapes[id])
         for stage, shape in stages.items():
@@ -111,7 +112,7 @@ def _mesh_figures(atlas: ShapeAtlas, template: Mesh, shapes: Mapping[str, Shape]
     small = Scene(template, scene.unit, [shape.points for shape in shown.values()], size=0.6)
     gallery = [small.layered([Layer(shape, ORANGE)], shortened(id)) for id, shape in shown.items()]
     return [
-        figures.picture(alone, "template", "The template."),
+        figures.picture(alone, "template", f"The template.{scene.note}"),
         figures.picture(
             small.montage(in_rows(gallery, 4)), "subjects", f"{_which(len(shown), atlas)} after the linear stage."
         ),

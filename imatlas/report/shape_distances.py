@@ -18,6 +18,7 @@ from .shape_methods import linear_words, matching_words, measure_words, traced_w
 from .shape_views import views_of
 
 _MOST_NAMES, _MOST_OUTLINES, _MOST_PIECES = 60, 200, 10
+_NAME_GAP = 10  # points
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,10 +40,7 @@ def write_distances_report(path: Path, found: Distances, tuning: CurveTuning, un
     figure, (scatter, heat) = new_figure(2, width=side, height=side)
     plot_shapes(scatter, found.shapes, found.coordinates, found.groups)
     step, letters = -(-count // _MOST_NAMES), float(np.clip(260 / count, 5, 9))
-    if step == 1:
-        for id, place in zip(found.ids, found.coordinates[:, :2], strict=True):
-            style = {"xytext": (0, -10), "textcoords": "offset points", "ha": "center", "va": "top"}
-            scatter.annotate(literal(id), place, size=letters, **style).set_in_layout(False)
+    _name_places(scatter, found, letters, side)
     shown = heat.imshow(found.matrix[np.ix_(order, order)], cmap="Greys_r", interpolation="none")
     figure.colorbar(shown, label=f"{found.kind} distance (arbitrary units)", shrink=0.6)
     names = [literal(found.ids[index]) for index in order[::step]]
@@ -51,8 +49,9 @@ def write_distances_report(path: Path, found: Distances, tuning: CurveTuning, un
     heat.tick_params(length=2)
 
     caption = (
-        "Left: the shapes, placed by multidimensional scaling so that like ones lie close. Right: the distance "
-        f"between every two, in the order of the table{f', with one in {step} named' * (step > 1)}."
+        "Left: the shapes, placed by multidimensional scaling so that like ones lie close, and named where there is "
+        "room. Right: the distance between every two, "
+        f"in the order of the table{f', with one in {step} named' * (step > 1)}."
     )
     parts = figures.plot(figure, "distances", caption), page.table([_row(found, index) for index in order])
     sections = [
@@ -80,6 +79,25 @@ def plot_shapes(axis: Any, shapes: Sequence[Shape], coordinates: np.ndarray, gro
         for group in np.unique(groups):
             axis.plot([], [], color=f"C{group - 1}", label=f"cluster {group}")
         axis.legend(frameon=False, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=4, fontsize="small")
+
+
+def _name_places(axis: Any, found: Distances, letters: float, inches: float) -> None:
+    """Only where a name would cover no other shape or name."""
+    places = found.coordinates[:, :2]
+    # In the plot's points, of which the places span about two thirds.
+    spots = places * 48 * inches / (np.ptp(places, axis=0).max() or 1)
+    taken = [(spot, np.array([4.0, 4.0])) for spot in spots]
+    for id, place, spot in zip(found.ids, places, spots, strict=True):
+        name = literal(id)
+        half = np.array([0.3 * len(name), 0.5]) * letters
+        for way in -1, 1:
+            shift = np.array([0, way * (_NAME_GAP + half[1])])
+            centres, halves = np.array(taken).swapaxes(0, 1)
+            if (np.abs(centres - spot - shift) > halves + half).any(1).all():
+                taken.append((spot + shift, half))
+                label = axis.annotate(name, place, shift, textcoords="offset points", ha="center", va="center")
+                label.set(size=letters, in_layout=False)
+                break
 
 
 def _row(found: Distances, index: int) -> dict[str, object]:
@@ -115,6 +133,6 @@ def _method(found: Distances, tuning: CurveTuning, unit: str) -> list[str]:
         "Every shape was first scaled to the median size." * found.resized,
         *distance,
         "The distances were embedded by classical multidimensional scaling.",
-        f"{clusters} clusters were found by k-means in its first {found.coordinates.shape[1]} dimensions."
+        f"The shapes were put into {clusters} clusters by k-means, in {found.coordinates.shape[1]} dimensions."
         * (clusters > 1),
     ]

@@ -24,7 +24,7 @@ def colour_of(code: str) -> Colour:
 
 
 BLUE, ORANGE, GREY = map(colour_of, (page.BLUE, page.ORANGE, page.GREY))
-_LEAST_PIXELS, _PIXELS_A_POINT = 280, 20
+_LEAST_PIXELS, _PIXELS_A_POINT = 240, 15
 _LONGEST_NAME = 24
 _LINES_ACROSS = 220  # of the usual width, in a panel
 
@@ -72,7 +72,8 @@ class Scene:
     @property
     def note(self) -> str:
         """For a caption."""
-        return " Each curve is drawn only in the view that it faces." * any(view.shows for view in self.views)
+        parted = " Each curve is drawn only in the view that it faces." * any(view.shows for view in self.views)
+        return parted + " The sides hold only if the coordinates are RAS." * self.views[0].name.startswith("From")
 
     def layered(self, layers: Sequence[Layer], title: str = "", *, only: View | None = None) -> list[Panel]:
         """Later curves lie on top. Meshes cut through each other, so that the outer one is seen."""
@@ -106,7 +107,7 @@ class Scene:
         self, rows: Sequence[Sequence[Panel]], *keys: Key, titles: Sequence[str] = (), size: float = 1.0
     ) -> Picture.Image:
         pixels = round(size * max(max(panel.rgb.shape[:2]) for row in rows for panel in row))
-        letters = int(np.clip(pixels / 14, 17, 24))
+        letters = int(np.clip(pixels / 14, min(pixels / 9, 17), 24))
         return montage(rows, pixels, titles=titles, keys=keys, letters=letters, paper=WHITE, unit=self.unit)
 
     @cached_property
@@ -129,7 +130,7 @@ class Scene:
     ) -> Panel:
         """Each point colours its curve halfway to its neighbours."""
         sheet, inks = self._sheet(view), (255 * colours).astype(int).tolist()
-        strokes = []
+        strokes: list[tuple[int, np.ndarray]] = []
         for start, places in sheet.pieces(curves):
             halfway = np.vstack([places[:1], (places[1:] + places[:-1]) / 2, places[-1:]])
             parts = np.stack([halfway[:-1], places, halfway[1:]], axis=1) if len(places) > 1 else places[None]

@@ -26,7 +26,7 @@ def variability_figure(model: Model, shape: Shape, name: str) -> str:
     caption = f"How far the subjects lie from their mean at each point of the {name}, after the linear stage."
     if isinstance(shape, Mesh):
         scene = Scene(shape, unit)
-        return figures.picture(scene.montage([scene.mapped(colours)], key), f"{name}-variability", caption)
+        return figures.picture(scene.montage([scene.mapped(colours)], key), f"{name}-variability", caption + scene.note)
 
     matrices = as_matrices(tensors)
     reach = np.sqrt(np.diagonal(matrices, axis1=1, axis2=2))

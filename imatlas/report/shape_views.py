@@ -93,13 +93,14 @@ def _on_side(side: int, also: Chooser | None, label: str, points: np.ndarray) ->
 
 
 def _parted(curves: Curves, side: int) -> list[View]:
-    """From left and right. A curve is seen from the side that the nearest parts of the curves' hull face."""
+    """From left and right. A curve is seen from the side that it lies towards, and that the hull near it faces."""
     some = curves.points[:: -(-len(curves.points) // _MOST_HULL_POINTS)]
     faces = scipy.spatial.ConvexHull(some, qhull_options="QJ").equations
+    middle, half = (some[:, 0].min() + some[:, 0].max()) / 2, np.ptp(some[:, 0]) / 2
 
     def way_of(points: np.ndarray) -> int:
         nearest = (points[:: -(-len(points) // 50)] @ faces[:, :3].T + faces[:, 3]).argmax(1)
-        return RIGHT if faces[nearest, 0].mean() > 0 else LEFT
+        return RIGHT if faces[nearest, 0].mean() + (points[:, 0].mean() - middle) / half > 0 else LEFT
 
     # So that a named curve is in the same view in every subject.
     names = curves.names if len(curves.names) >= _LEAST_TO_PART else []

@@ -39,7 +39,9 @@ class SurfacePictures:
         return self._scene.mapped(colours, title, marked=marked)
 
     def figure(self, drawings: Sequence[Sequence[Panel]], key: Key, name: str, caption: str) -> str:
-        return figures.picture(self._scene.montage(in_rows(drawings, 4), key), name, caption)
+        height, width, _ = drawings[0][0].rgb.shape
+        rows = in_rows(drawings, 6 if width < 0.7 * height else 4)
+        return figures.picture(self._scene.montage(rows, key), name, caption + self._scene.note)
 
     def domains(self, domains: np.ndarray) -> str:
         """`domains` has a row for each eigenfunction. The first, which is constant, is not drawn."""

@@ -1,0 +1,137 @@
+import importlib
+import json
+import re
+
+import numpy as np
+import pytest
+from outlines import loop, saved, sphere, sulci
+from PIL import Image as Picture
+from PIL import ImageDraw
+
+import imatlas
+from imatlas.geometry import Curves
+from imatlas.report import figures
+from imatlas.report.cumulative import cumulative_svg
+from imatlas.report.shape_atlas import shape_modes
+from imatlas.report.shape_comparison import shape_findings
+from imatlas.report.shape_projection import sample_shapes
+from imatlas.report.shape_scene import BLUE, ORANGE, Layer, Scene
+from imatlas.report.shape_views import views_of
+from imatlas.stats.model import Model
+from imatlas.store.atlas_folder import StoredAtlas
+
+
+def hemisphere(side):
+    curves = sulci(24, samples=8)
+    return curves.at((curves.points + np.array([36, 0, 0])) * [side, 1, 1])
+
+
+def words_of(path):
+    return re.sub(r"<(style|script)>.*?</\1>|<[^>]*>", " ", path.read_text(encoding="utf-8"), flags=re.DOTALL)
+
+
+def names(shape, structure=""):
+    return [view.name for view in views_of(shape, structure)]
+
+
+def test_views_are_medial_and_lateral_only_where_the_side_is_known():
+    left, right = hemisphere(-1), hemisphere(1)
+    assert names(left) == ["Left lateral", "Left medial"]
+    assert names(right) == ["Right lateral", "Right medial"]
+    assert names(Curves.of([*left.pieces(), *right.pieces()])) == names(left) + names(right)
+    unknown = ["From the left", "From the right"]
+    assert names(left.at(left.points + 128)) == names(left, "CortexRight") == names(sphere(50)) == unknown
+    assert names(sphere(50), "CortexRight") == names(right)
+    assert names(Curves.of([("", np.pad(loop(), [(0, 0), (0, 1)]))], 2)) == [""]
+
+
+@pytest.mark.parametrize("side", [-1, 1])
+def test_each_curve_is_in_the_one_view_that_it_faces(side):
+    curves = hemisphere(side)
+    lateral, medial = views_of(curves)
+    assert lateral.basis[0, 2] == side
+    for piece in curves.pieces():
+        assert lateral.shows(*piece) != medial.shows(*piece)
+        depth = abs(piece[1][:, 0].mean())
+        assert 22 < depth < 50 or lateral.shows(*piece) == (depth > 36)
+
+
+def test_a_mesh_is_painted_where_its_letters_and_scale_say():
+    ball = sphere(300, radius=20)
+    is_front_left = (ball.points[:, 0] < 0) & (ball.points[:, 1] > 5)
+    left, right = Scene(ball, "mm").mapped(np.where(is_front_left[:, None], [1.0, 0, 0], 0.8))
+    red = [np.argwhere(panel.rgb[..., 0] > 3.0 * panel.rgb[..., 1]) for panel in (left, right)]
+    assert len(red[0]) > 10 * len(red[1])
+    assert left.axes[0][1] * (red[0][:, 1].mean() - left.rgb.shape[1] / 2) * left.pixel > 8
+    assert (left.rgb.min(-1) < 250).sum() * left.pixel**2 == pytest.approx(np.pi * 20**2, rel=0.05)
+
+
+def test_of_two_meshes_the_outer_is_seen():
+    outer, inner = sphere(100, 20), sphere(100, 15)
+    rgb = Scene(outer, "mm").layered([Layer(outer, BLUE), Layer(inner, ORANGE)])[0].rgb
+    assert (rgb[..., 2] >= rgb[..., 0]).all()
+
+
+def test_the_cumulative_line_passes_through_its_ticks():
+    svg = cumulative_svg({"even": np.linspace(0, 4, 101)}, "pixels")
+    tick = re.search(r'<text x="([\d.]+)"[^>]*>2</text>', svg)[1]
+    half = float(re.search(r'y="([\d.]+)"[^>]*>50</text>', svg)[1]) - 4
+    assert f" {tick},{half:.1f} " in svg
+
+
+@pytest.fixture(scope="module")
+def pictures(tmp_path_factory):
+    """An atlas of ovals, of which the last five have a bump."""
+    folder, random = tmp_path_factory.mktemp("pictures"), np.random.default_rng(0)
+    for number in range(10):
+        picture, (width, height) = Picture.new("L", (48, 40)), random.integers(0, 2, 2).tolist()
+        ImageDraw.Draw(picture).ellipse((6, 12, 40 + width, 34 + height), 255)
+        if number >= 5:
+            ImageDraw.Draw(picture).ellipse((16, 8, 30, 24), 255)
+        picture.save(folder / f"oval{number}.png")
+    imatlas.curves_build(
+        sorted(folder.glob("*.png")),
+        folder / "atlas",
+        template=folder / "oval0.png",
+        linear="none",
+        deformation_width=16,
+        match_width=4,
+    )
+    return folder
+
+
+def test_shapes_from_pictures_are_measured_in_pixels(pictures, tmp_path):
+    files = sorted(pictures.glob("*.png"))
+    imatlas.curves_match(files[0], files[-1], tmp_path / "match", linear="none")
+    imatlas.curves_distances(files[3:7], tmp_path / "distances", distance="kernel", linear="none")
+    for folder in pictures / "atlas", tmp_path / "match", tmp_path / "distances":
+        words = words_of(folder / "report.html")
+        assert "lengths are in pixels" in words
+        assert not re.search(r"\d mm\b", words)
+    assert json.loads((pictures / "atlas" / "atlas.json").read_text())["in_pixels"]
+    assert (tmp_path / "distances" / "report-figures" / "distances.svg").read_text().count("<!-- oval4 -->") >= 2
+
+
+def test_modes_share_one_scale_and_samples_are_drawn(pictures, monkeypatch):
+    atlas, drawn = StoredAtlas.open(pictures / "atlas"), {}
+    monkeypatch.setattr(figures, "picture", lambda picture, name, caption: drawn.setdefault(name, picture) and "")
+    parts = shape_modes(Model.open(atlas), atlas.shape(), "template", 2)
+    assert drawn["template-mode-1"].size == drawn["template-mode-2"].size
+    assert parts[-1].count("<img") == 7
+    sample_shapes(atlas, [saved(pictures / "atlas" / "sample_001.csv", atlas.shape())])
+    assert set(drawn) == {"template-variability", "template-mode-1", "template-mode-2", "sample-shapes"}
+
+
+@pytest.mark.parametrize(("groups", "differ"), [("aaaaabbbbb", True), ("ababababab", False)])
+def test_only_a_significant_difference_is_solid(pictures, tmp_path, monkeypatch, groups, differ):
+    table, found, painted = tmp_path / "groups.csv", [], []
+    table.write_text("subject,group\n" + "".join(f"oval{number},{group}\n" for number, group in enumerate(groups)))
+    workflow, mapped = importlib.import_module("imatlas.workflows.compare"), Scene.mapped
+    compare = workflow.compare_subjects
+    monkeypatch.setattr(workflow, "compare_subjects", lambda *given: found.append(compare(*given)) or found[0])
+    imatlas.compare(pictures / "atlas", tmp_path / "out", table=table, by="group", permutations=200)
+    monkeypatch.setattr(
+        Scene, "mapped", lambda scene, colours, **named: painted.append(colours) or mapped(scene, colours, **named)
+    )
+    assert ("Nothing is significant" in shape_findings(StoredAtlas.open(pictures / "atlas"), found[0])) != differ
+    assert (np.ptp(painted[0], axis=1).max() > 0.25) == differ
