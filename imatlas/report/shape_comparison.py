@@ -44,7 +44,7 @@ def shape_findings(atlas: AnyAtlas, found: Comparison) -> str:
         verdict = "The significant voxels all lie off the shape, where no data decide the deformation."
     else:
         verdict = "Nothing is significant, so all of it is faint."
-    scene = Scene(shape, unit_of(atlas.record))
+    scene = Scene(shape, unit_of(atlas.record), size=None)
     title = "" if significant.any() else "No part of the shape differs significantly"
     drawn = scene.montage([scene.mapped(colours, marked=significant)], *keys, titles=[title])
     untested = " Parts that were not tested are plain grey." * (not tested.all())

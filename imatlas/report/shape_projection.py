@@ -43,7 +43,7 @@ def shape_sections(
 
 
 def displacement_map(template: Shape, standing: Standing, atlas: AnyAtlas) -> list[str]:
-    scene, beyond = Scene(template, unit_of(atlas.record)), standing.p_fwe <= LEVEL
+    scene, beyond = Scene(template, unit_of(atlas.record), size=None), standing.p_fwe <= LEVEL
     scale = magnitude_scale(standing.threshold or _LEAST_SCALE, "viridis")
     colours, key = scale.to_rgba(standing.z)[:, :3], ColourBar.showing(scale, "z", standing.z)
     caption = "How far each point of the template moves from where the members put it, in their RMS distances."

@@ -57,15 +57,21 @@ class Layer:
 class Scene:
     """The views of `shape`, wide enough for the points of `others` too. Each drawing gives a panel for each view.
 
-    `size` is a share of a main panel's. `structure` is as in `views_of`.
+    `size` is a share of what so many points are worth; with None it is a main panel's. `structure` is as in `views_of`.
     """
 
     def __init__(
-        self, shape: Shape, unit: str, others: Sequence[np.ndarray] = (), *, size: float = 1.0, structure: str = ""
+        self,
+        shape: Shape,
+        unit: str,
+        others: Sequence[np.ndarray] = (),
+        *,
+        size: float | None = 1.0,
+        structure: str = "",
     ) -> None:
         self.shape, self.unit, self.views = shape, unit, views_of(shape, structure)
         worth = np.clip(_PIXELS_A_POINT * np.sqrt(len(shape.points)), _LEAST_PIXELS, PRINT_PIXELS)
-        self.pixels = round(size * worth)
+        self.pixels = PRINT_PIXELS if size is None else round(size * worth)
         ends = np.array([end for points in (shape.points, *others) for end in (points.min(0), points.max(0))])
         self._frame = np.array([ends.min(0), ends.max(0)])
 

@@ -76,7 +76,7 @@ class SurfaceInputs:
         if "mesh" not in self.table:
             return "The maps were given on the template's vertices."
         if not deform:
-            return "Domains were identified across subjects by their overlap on one subject's surface."
+            return "Domains were identified across subjects by their overlap on the first subject's surface."
         if self.atlas is not None:
             route = "through an atlas's transforms"
         elif self.landmarks is not None:
