@@ -50,13 +50,14 @@ def views_of(shape: Shape, structure: str = "") -> list[View]:
         is_drawing = shape.ndim == 2 or not shape.points[:, 2].any()
         return [replace(view, name="") if is_drawing else view]
 
-    side, areas = side_of(shape, structure), sides.prod() / sides
+    side = side_of(shape, structure)
     if isinstance(shape, Mesh):
+        areas = np.abs(shape.normals()).sum(0)  # as seen along each axis
         axis = 0 if areas[0] > 0.6 * areas.max() else int(areas.argmax())
         first = (side or LEFT) if axis == 0 else 1
         return [View.along(axis, way, side) for way in (first, -first)]
     if shape.is_points or len(shape.labels) < _LEAST_TO_PART:
-        return [View.along(axis, 1 if axis else side or LEFT, side) for axis in np.argsort(-areas, kind="stable")[:2]]
+        return [View.along(axis, 1 if axis else side or LEFT, side) for axis in np.argsort(sides, kind="stable")[:2]]
     if side:
         return _parted(shape, side)
     if halves := _hemispheres(shape):

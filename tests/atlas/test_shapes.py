@@ -2,6 +2,7 @@
 
 import functools
 import json
+import re
 
 import numpy as np
 import pytest
@@ -28,7 +29,9 @@ def whole(files, tmp_path_factory):
 
 def contents(atlas):
     files = [path for path in atlas.folder.rglob("*") if path.is_file() and path.name != "transform.json"]
-    return {path.relative_to(atlas.folder): content(path) for path in files}
+    found = {path.relative_to(atlas.folder).as_posix(): content(path) for path in files}
+    # The report gives the command, which names the folder.
+    return found | {"report.html": re.sub(rb'<pre class="command">.*?</pre>', b"", found["report.html"])}
 
 
 def test_it_carries_on_after_a_failure_in_any_step_and_repeats_no_subject(files, whole, tmp_path, monkeypatch):

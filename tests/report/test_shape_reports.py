@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 import pytest
-from outlines import loop, saved, sphere, sulci
+from outlines import loop, rectangle, saved, sphere, sulci
 from PIL import Image as Picture
 from PIL import ImageDraw
 
@@ -17,8 +17,10 @@ from imatlas.report.shape_comparison import shape_findings
 from imatlas.report.shape_projection import sample_shapes
 from imatlas.report.shape_scene import BLUE, ORANGE, Layer, Scene
 from imatlas.report.shape_views import views_of
+from imatlas.report.spectrum import SurfacePictures
 from imatlas.stats.model import Model
 from imatlas.store.atlas_folder import StoredAtlas
+from imatlas.surfaces.patch import patch_of
 
 
 def hemisphere(side):
@@ -43,6 +45,12 @@ def test_views_are_medial_and_lateral_only_where_the_side_is_known():
     assert names(left.at(left.points + 128)) == names(left, "CortexRight") == names(sphere(50)) == unknown
     assert names(sphere(50), "CortexRight") == names(right)
     assert names(Curves.of([("", np.pad(loop(), [(0, 0), (0, 1)]))], 2)) == [""]
+
+
+def test_a_bent_sheet_is_not_seen_edge_on():
+    sheet = rectangle(80, 10, 5)
+    bent = sheet.at(sheet.points + np.outer(sheet.points[:, 0] ** 2 / 200, [0, 0, 1]))
+    assert names(bent) == ["From above", "From below"]
 
 
 @pytest.mark.parametrize("side", [-1, 1])
@@ -135,3 +143,10 @@ def test_only_a_significant_difference_is_solid(pictures, tmp_path, monkeypatch,
     )
     assert ("Nothing is significant" in shape_findings(StoredAtlas.open(pictures / "atlas"), found[0])) != differ
     assert (np.ptp(painted[0], axis=1).max() > 0.25) == differ
+
+
+def test_a_legend_names_only_the_domains_that_are_drawn(monkeypatch):
+    keys, pictures = [], SurfacePictures(patch_of(sphere(60), "ball"), "Other")
+    monkeypatch.setattr(pictures, "figure", lambda drawings, key, *_: keys.append(key))
+    pictures.domains(np.array([np.full(60, 1), 1 + np.arange(60) // 30]))
+    assert [words for words, _ in keys[0].entries] == ["domain 1", "domain 2"]
