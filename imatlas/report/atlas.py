@@ -1,49 +1,64 @@
 """The report of `build`."""
 
-import functools
-
 from ..atlas.images.concerns import Concerns
-from ..atlas.images.plan import CONVERGED, stage_in_words
-from ..diffeo.group import exp
 from ..geometry import Image
 from ..io.files import REPORT
 from ..io.images import read_image
-from ..io.tables import read_table
-from ..kernels.threads import together
-from ..store.atlas_folder import LINEAR_AVERAGE, SUBJECT_TABLE, ImageAtlas
-from ..store.atlas_record import ImageRound
-from ..store.transform_folder import StoredTransform
-from . import page
-from .pair import quality_facts, remarks
-from .planes import deformed_grid, display_range, edges_of, grey, planes_through, side_by_side, tinted
+from ..spelling import counted
+from ..store.atlas_folder import LINEAR_AVERAGE, ImageAtlas
+from ..store.study_folder import StoredStudy
+from . import figures, page
+from .allowance import sampled
+from .atlas_labels import label_words, labels_section
+from .atlas_subjects import SubjectCards, subject_sections
+from .convergence import convergence_section
+from .methods import atlas_words, methods_section
+from .montage import montage
+from .pair import remarks
+from .planes import display_range, grey, parallel_planes, planes_through, suited
+
+__all__ = ["SubjectCards", "add_labels_to_report", "write_atlas_report"]
+
+_SLICES, _SLICE_PIXELS = 5, 360
 
 
 def write_atlas_report(atlas: ImageAtlas) -> None:
-    template = atlas.image()
+    """An atlas of people gets its labels and methods later, with its visits."""
+    template, of_people = atlas.image(), StoredStudy.is_in(atlas.folder)
+    table, pictures = subject_sections(atlas, template)
     sections = [
         _verdict(atlas),
         _overview(atlas, template),
-        _convergence(atlas.record.rounds),
-        _subjects(atlas, template),
+        table,
+        convergence_section(atlas.record.rounds),
+        "" if of_people else labels_section(atlas),
+        pictures,
+        "" if of_people else _methods(atlas),
     ]
-    page.write_page(atlas.folder / REPORT, f"Atlas of {len(atlas.ids)} subjects", sections)
+    count = len(atlas.ids)
+    members = counted(count, "person", "people") if of_people else counted(count, "subject")
+    page.write_page(atlas.folder / REPORT, f"Atlas of {members}", sections)
+
+
+def add_labels_to_report(atlas: ImageAtlas) -> None:
+    """For a finished atlas that has gained labels, or their names."""
+    page.put_sections(atlas.folder / REPORT, {"verdict": _verdict(atlas)}, first=True)
+    page.put_sections(atlas.folder / REPORT, {"labels": labels_section(atlas), "methods": _methods(atlas)})
+
+
+def _methods(atlas: ImageAtlas) -> str:
+    return methods_section(atlas_words(atlas.record), label_words(atlas))
 
 
 def _verdict(atlas: ImageAtlas) -> str:
     concerns, count = Concerns.of(atlas), len(atlas.ids)
-    words = page.paragraph(f"Good registrations: {count - len(atlas.record.doubtful)} of {count}.")
+    words = page.paragraph(f"Good registrations: {count - len(atlas.record.doubtful):,} of {count:,}.")
     heading = "Verdict: doubtful" if concerns.doubts else "Verdict: good"
     return page.section("verdict", heading, words, remarks(concerns.doubts, concerns.notes + concerns.reminders))
 
 
 def _overview(atlas: ImageAtlas, template: Image) -> str:
     summary, grid, tuning = atlas.record.summary, template.grid, atlas.record.options.tuning
-    planes, limits = planes_through(template, 400), display_range(template.values)
-    images = {"Template": template, "Plain average, before any deformation": read_image(atlas.folder / LINEAR_AVERAGE)}
-    pictures = [
-        page.captioned(page.embedded(side_by_side([grey(plane.of(image), limits) for plane in planes]), name), name)
-        for name, image in images.items()
-    ]
     facts = {
         "Grid": f"{' × '.join(map(str, grid.shape[: grid.ndim]))} at {grid.voxel_size:.3g} mm",
         "Settings": f"{tuning.preset}, {tuning.metric}, linear: {tuning.linear}",
@@ -52,59 +67,24 @@ def _overview(atlas: ImageAtlas, template: Image) -> str:
         "Flagged subjects": len(summary.outliers),
     }
     flagged = page.paragraph(f"Look at: {', '.join(summary.outliers)}", "flag") if summary.outliers else ""
-    views = page.paragraph(f"Planes: {', '.join(plane.name for plane in planes)}. The subject's left is on the left.")
-    return page.section("template", "Template", page.facts(facts), flagged, page.row(pictures), views)
+    pictures = page.row([_template(template), _beside_average(atlas, template)])
+    return page.section("template", "Template", page.facts(facts), flagged, pictures)
 
 
-def _convergence(rounds: list[ImageRound]) -> str:
-    largest = max(row.change for row in rounds) or 1
-    rows = [
-        {
-            "round": number,
-            "stage": stage_in_words(row.stage),
-            "change of the template": page.Bar(row.change / largest, f"{row.change:.1%}"),
-            "recentring (mm RMS)": row.recentring_mm,
-        }
-        for number, row in enumerate(rounds, 1)
-    ]
-    last = rounds[-1].change
-    verdict = "It has converged." if last <= CONVERGED else "It was still moving; --rounds gives it more."
-    words = f"The last round changed the template by {100 * last:.2g}% of its RMS intensity. {verdict}"
-    return page.section("convergence", "Convergence", page.paragraph(words), page.table(rows))
+def _template(template: Image) -> str:
+    pixels, limits = suited(figures.PRINT_PIXELS, template.grid), display_range(template.values)
+    planes = planes_through(template, sampled(pixels, template.grid))
+    panels = [plane.panel(grey(plane.of(template), limits)) for plane in planes]
+    return figures.picture(montage([panels], pixels), "template", "The template.")
 
 
-def _subjects(atlas: ImageAtlas, template: Image) -> str:
-    cards = SubjectCards(template)
-    reasons = read_table(atlas.folder / SUBJECT_TABLE, ["subject"]).cells("outlier_reason")
-    members = sorted(zip(atlas.record.subjects, reasons, strict=True), key=lambda entry: entry[1] == "n/a")
-    drawn = together([functools.partial(cards.card, atlas.subject(m.id), m.name, reason) for m, reason in members])
-    return page.section("subjects", "Subjects", page.paragraph(f"{cards.LEGEND} Flagged subjects come first."), *drawn)
-
-
-class SubjectCards:
-    LEGEND = "The scan in template space, under the template's edges in orange; then its deformation."
-
-    def __init__(self, template: Image) -> None:
-        self._planes = planes_through(template, 280)
-        self._edges = [edges_of(plane.of(template)) for plane in self._planes]
-
-    def card(self, stored: StoredTransform, name: str, outlier_reason: str | None = None) -> str:
-        warped, figures = stored.warped(), stored.quality
-        limits = display_range(warped.values)
-        views = [grey(plane.of(warped), limits) for plane in self._planes]
-        overlays = [tinted(view, opacity) for view, opacity in zip(views, self._edges, strict=True)]
-        last = self._planes[-1]
-        landed = last.points + exp(stored.velocity()).at(last.points)
-        picture = side_by_side([*overlays, deformed_grid(last, landed, views[-1])])
-        flagged = outlier_reason not in (None, "n/a")
-        facts = {
-            "Verdict": stored.record.verdict,
-            "Agreement": figures.agreement,
-            **quality_facts(figures),
-            "Size against template": figures.volume_scale,
-            **({"Outlier": "yes" if flagged else "no"} if outlier_reason else {}),
-        }
-        flag = page.paragraph(f"Outlier: {outlier_reason}.", "flag") if flagged else ""
-        overlay = page.embedded(picture, f"Overlay and deformed grid of {name}")
-        said = remarks(stored.record.doubts or (), stored.record.notes or ()) if outlier_reason else ""
-        return f"<article><h3>{page.text(name)}</h3>{flag}{said}{page.facts(facts)}{overlay}</article>"
+def _beside_average(atlas: ImageAtlas, template: Image) -> str:
+    grid, limits = template.grid, display_range(template.values)
+    pixels = suited(figures.PRINT_PIXELS if grid.is_slice else _SLICE_PIXELS, grid)
+    planes = parallel_planes(template, sampled(pixels, grid), _SLICES)
+    images = {"Template": template} if not grid.is_slice else {}
+    images["Plain average"] = read_image(atlas.folder / LINEAR_AVERAGE)
+    rows = [[plane.panel(grey(plane.of(image), limits)) for plane in planes] for image in images.values()]
+    drawn = montage(rows, pixels, titles=list(images) if len(rows) > 1 else ())
+    caption = f"{'The' if grid.is_slice else 'The template, and the'} plain average, before any deformation."
+    return figures.picture(drawn, "plain-average", caption)

@@ -1,104 +1,92 @@
-"""The report's section on principal geodesics."""
-
-from typing import Any
+"""The report's sections on principal geodesics."""
 
 import numpy as np
 
-from ..diffeo.group import exp
-from ..geometry import Image, Mesh
-from ..io.images import read_image
-from ..stats.account import NumberColumn
+from ..geometry import Mesh, Shape
+from ..spelling import counted
 from ..stats.design import AtlasColumn
 from ..stats.model import Model
-from ..stats.tangent import anatomy
-from . import page
+from ..stats.tangent import MomentaSpace
+from ..store.atlas_record import ImageAtlasRecord
+from ..store.study_folder import StoredStudy
+from . import figures, page
 from .design import design_parts
-from .overlays import magnitude_scale, overlay
-from .page import BLUE, GREY
+from .methods import methods_section
+from .mode_pictures import SDS, mode_caption, mode_pictures, variability_map
+from .mode_scores import named_in_words, plot_scores
+from .page import GREY
 from .pair import doubtful_subjects
-from .planes import display_range, grey, planes_through, side_by_side
 from .plots import new_figure
 from .shape_atlas import shape_frames, variability_pictures
 
-_MODES_SHOWN = 6
-SDS = range(-3, 4)
+__all__ = ["modes_methods", "modes_section", "plot_scores"]
 
 
 def modes_section(model: Model, colouring: AtlasColumn | None, mesh: Mesh | None) -> str:
-    summary, shares = model.stored.summary, model.stored.variance_fractions()
+    summary, atlas = model.stored.summary, model.space.atlas
     facts = {
         "Inner product": {"l2": "L² inside the anatomy", "v": "V"}[summary.inner_product],
         "Modes kept": model.modes,
         "Variance explained": f"{summary.variance_explained:.0%}",
         "Bias (mean over SD)": f"{summary.bias:.2f}",
     }
-    figure, (scree, scatter) = new_figure(2, height=3.4)
-    numbers = np.arange(1, len(shares) + 1)
-    scree.bar(numbers, 100 * shares, color=BLUE, label="each")
-    scree.plot(numbers, 100 * shares.cumsum(), ".-", color=GREY, label="cumulative")
-    scree.set(xlabel="mode", ylabel="variance (%)")
-    scree.locator_params(axis="x", integer=True)
-    scree.legend(frameon=False)
-    plot_scores(scatter, model, colouring)
     parts = [
-        doubtful_subjects(model.space.atlas.record.doubtful),
+        doubtful_subjects(atlas.record.doubtful),
         page.facts(facts),
-        page.plotted(figure, "Scree plot and scores"),
+        _variance_and_scores(model, colouring),
         *(design_parts(colouring.account) if colouring else []),
     ]
-    if model.space.atlas.record.has_intensities:
-        parts += _pictures(model, shares)
-    for shape, shown in (model.space.atlas.shape(), 4), (mesh, 2):
+    if atlas.record.has_intensities:
+        parts += [variability_map(model), *mode_pictures(model)]
+    for shape, shown in (atlas.shape(), 4), (mesh, 2):
         if shape is not None:
-            sliders = [
-                page.slider(shape_frames(model, k, shape, SDS), _caption(k, share))
-                for k, share in enumerate(shares[:shown])
-            ]
-            parts += [variability_pictures(model, shape), page.row(sliders)]
+            parts += _of_shape(model, shape, shown)
     return page.section("modes", "Modes of variation", *parts)
 
 
-def _caption(index: int, share: float) -> str:
-    return f"Mode {index + 1}, {share:.0%} of the variance"
-
-
-def plot_scores(axis: Any, model: Model, colouring: AtlasColumn | None = None) -> None:
-    scores = np.pad(model.stored.scores(), [(0, 0), (0, 1)])[:, :2]
-    axis.set(xlabel="mode 1 (SD)", ylabel="mode 2 (SD)")
-    values = np.array([colouring.values.get(id, np.nan) if colouring else np.nan for id in model.space.atlas.ids])
-    known = np.isfinite(values)
-    axis.scatter(*scores[~known].T, s=18, color=GREY if colouring else BLUE)
-    if not colouring:
-        return
-    column = colouring.account.by
-    title = column.name.replace("$", r"\$")
-    if isinstance(column, NumberColumn):
-        axis.figure.colorbar(axis.scatter(*scores[known].T, s=22, c=values[known]), label=title)
-        return
-    for place, group in enumerate(column.sizes):
-        axis.scatter(*scores[values == place].T, s=22, label=group.replace("$", r"\$"))
-    if len(column.sizes) <= 10:
-        axis.legend(title=title, loc="center left", bbox_to_anchor=(1, 0.5), frameon=False)
-
-
-def _pictures(model: Model, shares: np.ndarray) -> list[str]:
-    template = model.space.atlas.image()
-    planes, limits = planes_through(template, 300), display_range(template.values)
-    rms, inside = read_image(model.folder / "rms.nii.gz"), anatomy(model.space.template)
-    scale = magnitude_scale(np.percentile(rms.on(inside.grid).values[inside.values], 99))
-    variability = overlay(
-        template, planes, rms, Image(inside.values * np.float32(0.75), inside.grid), scale, "RMS variability (mm)"
-    )
-    sliders = []
-    for index, share in enumerate(shares[:_MODES_SHOWN]):
-        velocity, frames = model.space.velocity(model.mode(index)), []
-        for sds in SDS:
-            back = exp(velocity, time=-sds)
-            panels = [grey(plane.of(template, plane.points + back.at(plane.points)), limits) for plane in planes]
-            frames.append(page.embedded(side_by_side(panels), f"{sds:+} SD"))
-        sliders.append(page.slider(frames, _caption(index, share)))
-    return [
-        variability,
-        page.paragraph("Drag a slider to move the template along a mode, from −3 to +3 SD."),
-        page.row(sliders),
+def _of_shape(model: Model, shape: Shape, shown: int) -> list[str]:
+    shares = model.stored.variance_fractions()
+    sliders = [
+        page.slider(shape_frames(model, k, shape, SDS), mode_caption(k, share))
+        for k, share in enumerate(shares[:shown])
     ]
+    return [variability_pictures(model, shape), page.row(sliders)]
+
+
+def _variance_and_scores(model: Model, colouring: AtlasColumn | None) -> str:
+    shares = 100 * model.stored.variance_fractions()
+    figure, (scree, scatter) = new_figure(2, width=5.2, height=4.2)
+    scree.get_gridspec().set_width_ratios([2, 3])
+    numbers = np.arange(1, len(shares) + 1)
+    scree.bar(numbers, shares, color=GREY, label="each mode")
+    scree.plot(numbers, shares.cumsum(), ".-", color="black", label="cumulative")
+    scree.set(xlabel="mode", ylabel="variance explained (%)")
+    scree.locator_params(axis="x", integer=True, min_n_ticks=1)
+    scree.legend(frameon=False, loc="lower left", bbox_to_anchor=(0, 1), ncols=2, borderaxespad=0)
+    plot_scores(scatter, model, colouring)
+    caption = f"The variance that the modes explain, and each subject's scores. {named_in_words(model)}"
+    return figures.plot(figure, "variance-and-scores", caption.strip())
+
+
+def modes_methods(model: Model) -> str:
+    summary, atlas = model.stored.summary, model.space.atlas
+    count, record = len(atlas.ids), atlas.record
+    members = counted(count, "person", "people") if StoredStudy.is_in(atlas.folder) else counted(count, "subject")
+    vectors = "initial momenta" if isinstance(model.space, MomentaSpace) else "stationary velocity fields"
+    product = {
+        "l2": "the L² inner product of the velocities inside the template's anatomy",
+        "v": "the inner product of the space V of smooth velocities",
+    }[summary.inner_product]
+    is_refined = isinstance(record, ImageAtlasRecord) and record.options.tuning.refine > 0
+    kept = "mode was kept, which explains" if model.modes == 1 else "modes were kept, which explain"
+    return methods_section(
+        f"Variation in shape among {members} was modelled with imatlas by principal geodesic analysis (Fletcher et "
+        f"al., 2004; Hernandez et al., 2007) of the {vectors} that deform the template to each, under {product}.",
+        "Any linear part of a transform was left out.",
+        "Only the first of each subject's velocities was analysed." * is_refined,
+        f"{model.modes} {kept} {summary.variance_explained:.0%} of the variance.",
+        "Scores are in standard deviations along a mode.",
+        "Variability at a point is the root of the trace of the velocities' covariance there (Durrleman et al., 2008).",
+        name="methods-modes",
+        heading="Methods: modes of variation",
+    )

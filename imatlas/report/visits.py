@@ -1,102 +1,62 @@
-"""What `longitudinal` adds to an atlas's report: each person's visits and rate."""
+"""What `longitudinal` adds to an atlas's report."""
 
-from functools import partial
-
-import numpy as np
-from matplotlib.cm import ScalarMappable
-
-from ..atlas.people.concerns import study_notes
-from ..geometry import Image, move_points
 from ..io.files import REPORT
-from ..io.images import read_image
-from ..kernels.filters import smooth
-from ..kernels.threads import together
-from ..progress import counting
-from ..store.atlas_folder import SUBJECTS, ImageAtlas
+from ..spelling import counted
+from ..store.atlas_folder import ImageAtlas
 from ..store.study_folder import StoredStudy
-from ..store.study_record import MatchedVisit, PersonEntry
-from ..store.transform_folder import StoredTransform
 from . import page
-from .overlays import colour_bar, signed_scale
-from .pair import remarks
-from .planes import Plane, display_range, grey, planes_through, side_by_side, tinted
+from .atlas_labels import label_words, labels_section
+from .mean_rate import mean_rate_section, size_word, trusted_people
+from .methods import atlas_words, methods_section
+from .people import visits_section
 from .volumes_in_time import regions_section
-
-_MOST_SAMPLED = 50  # people, for the colour scale
-_FWHM = 4  # voxels, as in `compare`
-_OPAQUE_FROM = 0.6  # of the scale's end
 
 
 def add_visits_to_report(study: StoredStudy, atlas: ImageAtlas) -> None:
-    regions = regions_section(study, atlas) if atlas.has_labels else ""
-    page.put_sections(study.folder / REPORT, {"regions": regions, "visits": _visits_section(study, atlas)})
+    trusted = trusted_people(study)
+    sections = {
+        "labels": labels_section(atlas),
+        "rate": mean_rate_section(study, atlas, trusted),
+        "regions": regions_section(study, atlas, trusted) if atlas.has_labels else "",
+        "visits": visits_section(study, atlas),
+        "methods": _methods(study, atlas, len(trusted)),
+    }
+    page.put_sections(study.folder / REPORT, sections)
 
 
-def _visits_section(study: StoredStudy, atlas: ImageAtlas) -> str:
-    scale, doubtful = signed_scale(_usual_largest(study, atlas)), set(atlas.record.doubtful)
-    people = sorted(study.people.values(), key=lambda person: person.id not in doubtful)
-    planes = planes_through(atlas.image(), 220)
-    with counting("Drawing the visits", len(people)) as count:
-
-        def card(person: PersonEntry) -> str:
-            drawn = _card(study, person, planes, scale)
-            count()
-            return drawn
-
-        cards = together([partial(card, person) for person in people])
-    words = (
-        "Each person's visits are shown in one pose, with no deformation, so that what changed can be seen. Then comes "
-        f"the rate, smoothed over {_FWHM} voxels: red where the anatomy grew, and blue where it shrank. "
-        "The subject's left is on the left. People with a doubt come first."
+def _methods(study: StoredStudy, atlas: ImageAtlas, trusted: int) -> str:
+    people, size = study.record.people, size_word(atlas)
+    visits, rated = sum(len(person.visits) for person in people), sum(person.has_rate for person in people)
+    left_out = sum(not visit.counts for id in study.people for visit in study.person(id).record.visits)
+    within = [
+        "Each person's visits were registered to one another in pairs, rigidly and then by a symmetric diffeomorphism, "
+        "the flow of a stationary velocity field (Arsigny et al., 2006), by local normalised cross-correlation "
+        f"(Avants et al., 2008) at stiffness {study.record.stiffness:g}.",
+        "Each visit's velocity was found from the pairs' by least squares, with a sum of zero, and the visits were "
+        "averaged at their mean pose and shape into a within-person template, so that none was the reference "
+        "(compare Reuter et al., 2012; Ashburner and Ridgway, 2013).",
+        f"A person's rate of change in {size} was the least-squares slope of the log Jacobian determinant against time"
+        f"{f', in {study.record.unit}s' if study.record.unit else ''}.",
+        f"{counted(left_out, 'visit')} that did not match the person's others {'was' if left_out == 1 else 'were'} "
+        "left out." * bool(left_out),
+    ]
+    single, doubted = len(people) - rated, rated - trusted
+    return methods_section(
+        f"{counted(visits, 'scan')} of {counted(len(people), 'person', 'people')} {'was' if visits == 1 else 'were'} "
+        "analysed with imatlas.",
+        *within * bool(rated),
+        f"{counted(single, 'person', 'people')} had only one visit, and so no rate." * bool(single),
+        "The atlas's subjects were the people, each of whom counted once, by their own template.",
+        _atlas_words(atlas),
+        label_words(atlas),
+        "Rates were carried into the atlas's template without modulation." * bool(rated),
+        f"A region's {size} at each visit was the integral of the Jacobian determinant over the person's own labels, "
+        "or over the atlas's where they had none." * bool(rated and atlas.has_labels),
+        f"The cohort's means left out {counted(doubted, 'person', 'people')} whose rate was in doubt." * bool(doubted),
     )
-    bar = colour_bar(scale, f"% {study.per_time}")
-    return page.section("visits", "Visits", page.paragraph(words), remarks((), study_notes(study)), bar, *cards)
 
 
-def _usual_largest(study: StoredStudy, atlas: ImageAtlas) -> float:
-    """In per cent: one scale for all, which a few odd people do not stretch."""
-    ids = [id for id, person in study.people.items() if person.has_rate]
-    tissue = Image(atlas.scan().tissue().astype(np.uint8), atlas.record.box).on(atlas.grid, "nearest").values > 0
-    sample = ids[:: len(ids) // _MOST_SAMPLED + 1]
-    ends = [np.percentile(np.abs(_smoothed(study.change(id)).values[tissue][::7]), 99.5) for id in sample]
-    return 100 * float(np.median(ends)) if ends else 1.0
-
-
-def _card(study: StoredStudy, person: PersonEntry, planes: list[Plane], scale: ScalarMappable) -> str:
-    stored, planes = study.person(person.id), planes[-2:]
-    to_person = StoredTransform.open(study.folder / SUBJECTS / person.id).affine()
-    pictures, doubts = [], dict[str, None]()
-    for visit in stored.record.visits:
-        transform = study.visit(person.id, visit.entry.session)
-        doubts |= dict.fromkeys(transform.record.doubts or ())
-        if image := transform.record.spaces(transform.folder)[1].image():
-            picture = side_by_side(_views(image.finite(), planes, visit.rigid @ to_person))
-            caption = _caption(study, person, visit, transform.record.verdict)
-            pictures.append(page.captioned(page.embedded(picture, f"Visit {visit.entry.name}"), caption))
-    if person.has_rate:
-        change = _smoothed(stored.change())
-        rates = [100 * plane.of(change, move_points(to_person, plane.points)) for plane in planes]
-        views = _views(read_image(stored.template_file).finite(), planes, to_person)
-        picture = side_by_side([_coloured(view, rate, scale) for view, rate in zip(views, rates, strict=True)])
-        pictures.append(page.captioned(page.embedded(picture, f"Rate of {person.name}"), "Rate of change"))
-    return f"<article><h3>{page.text(person.name)}</h3>{remarks(doubts, ())}{page.row(pictures)}</article>"
-
-
-def _smoothed(change: Image) -> Image:
-    return Image(smooth(np.ascontiguousarray(change.values), _FWHM / 2.355), change.grid)
-
-
-def _views(image: Image, planes: list[Plane], affine: np.ndarray) -> list[np.ndarray]:
-    limits = display_range(image.values)
-    return [grey(plane.of(image, move_points(affine, plane.points)), limits) for plane in planes]
-
-
-def _coloured(view: np.ndarray, rate: np.ndarray, scale: ScalarMappable) -> np.ndarray:
-    opacity = 0.85 * np.minimum(np.abs(rate) / (_OPAQUE_FROM * scale.get_clim()[1]), 1)
-    return tinted(view, opacity, scale.to_rgba(rate)[..., :3] * 255)
-
-
-def _caption(study: StoredStudy, person: PersonEntry, visit: MatchedVisit, verdict: str | None) -> str:
-    elapsed = visit.entry.time - person.visits[0].time
-    when = f"after {study.duration(elapsed)}" if elapsed else "first"
-    return f"Visit {visit.entry.name}, {when}: {verdict}" + ("" if visit.counts else ", left out of the rate")
+def _atlas_words(atlas: ImageAtlas) -> str:
+    if len(atlas.ids) == len(atlas.record.rounds) == 1:
+        return "With one person, that template was also the atlas's."
+    return atlas_words(atlas.record, "within-person template")

@@ -1,23 +1,25 @@
 """Regional volumes against time."""
 
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
-from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 
 from ..store.atlas_folder import ImageAtlas
 from ..store.study_folder import StoredStudy
-from . import page
+from . import figures, page
+from .mean_rate import left_out_in_words, size_word
+from .plots import literal
 
 _MOST_PLOTTED, _COLUMNS = 12, 4
+_MOST_LINES, _MOST_DOTTED = 100, 30  # people
 
 
 @dataclass
 class _Region:
-    """For each person with a rate: that in per cent, their mean volume, and their line of (time, per cent)."""
+    """Each person's rate in per cent and mean volume, and the lines of (time, per cent) of those who are drawn."""
 
     rates: list[float] = field(default_factory=list)
     sizes: list[float] = field(default_factory=list)
@@ -29,62 +31,69 @@ class _Region:
         return float(abs(np.mean(self.rates)) * np.sqrt(np.mean(self.sizes)))
 
 
-def regions_section(study: StoredStudy, atlas: ImageAtlas) -> str:
-    regions, names = _regions(study, set(atlas.record.doubtful)), atlas.label_names()
+def regions_section(study: StoredStudy, atlas: ImageAtlas, trusted: Sequence[str]) -> str:
+    regions, names, size = _regions(study, trusted), atlas.label_names(), size_word(atlas)
     if not regions:
         return ""
     titles = {label: names.get(label, f"Label {label}") for label in regions}
     ranked = sorted(regions, key=lambda label: -regions[label].prominence)
     rows = [
         {
-            "label": label,
-            "name": titles[label],
-            "people": len(regions[label].rates),
-            f"mean size (mm{'²' if atlas.grid.is_slice else '³'})": float(np.mean(regions[label].sizes)),
-            f"mean change (% {study.per_time})": float(np.mean(regions[label].rates)),
-            "SD": float(np.std(regions[label].rates, ddof=1)) if len(regions[label].rates) > 1 else "n/a",
+            "Label": label,
+            **({"Name": names.get(label, "")} if names else {}),
+            "People": len(regions[label].rates),
+            f"Mean {size} (mm{'²' if atlas.grid.is_slice else '³'})": float(np.mean(regions[label].sizes)),
+            f"Mean change (% {study.per_time})": float(np.mean(regions[label].rates)),
+            "Its SD": float(np.std(regions[label].rates, ddof=1)) if len(regions[label].rates) > 1 else "n/a",
         }
         for label in ranked
     ]
     words = (
-        "The regions that changed most for their size come first. People with a doubt are left out here. "
-        "changes.tsv and volumes.tsv have everyone."
+        "The regions that changed most for their size come first. changes.tsv and volumes.tsv have everyone. "
+        f"{left_out_in_words(study, trusted)}"
     )
-    plot = _plot([(titles[label], regions[label]) for label in ranked[:_MOST_PLOTTED]], study.record.unit)
-    return page.section("regions", "Regional volumes against time", page.paragraph(words), plot, page.table(rows))
+    caption = (
+        f"Each person's {size} against that at their first visit that counts, as 100 times the log of the ratio."
+        + f" These are the first {_MOST_PLOTTED} of {len(ranked)} regions." * (len(ranked) > _MOST_PLOTTED)
+        + f" At most {_MOST_LINES} people are drawn; the mean is of all." * (len(trusted) > _MOST_LINES)
+    )
+    figure = _plot([(titles[label], regions[label]) for label in ranked[:_MOST_PLOTTED]], study.record.unit, size)
+    parts = page.paragraph(words.strip()), figures.plot(figure, "regions-against-time", caption), page.table(rows)
+    return page.section("regions", "Regional volumes against time", *parts)
 
 
-def _regions(study: StoredStudy, doubtful: set[str]) -> dict[int, _Region]:
+def _regions(study: StoredStudy, ids: Sequence[str]) -> dict[int, _Region]:
     regions: dict[int, _Region] = defaultdict(_Region)
-    for id, person in study.people.items():
-        elapsed = [visit.time - person.visits[0].time for visit in person.visits]
-        for course in () if id in doubtful else study.person(id).regions().regions:
+    stride = -(-len(ids) // _MOST_LINES)
+    for id in ids:
+        stored = study.person(id)
+        counts = np.array([visit.counts for visit in stored.record.visits])
+        times = np.array([visit.time for visit in study.people[id].visits])[counts]
+        for course in stored.regions().regions:
             if course.rate is not None:
-                region, volumes = regions[course.label], np.array(course.volumes)
+                region, volumes = regions[course.label], np.array(course.volumes)[counts]
+                if len(region.rates) % stride == 0:
+                    region.lines.append(np.column_stack([times - times[0], 100 * np.log(volumes / volumes[0])]))
                 region.rates.append(100 * course.rate)
                 region.sizes.append(float(volumes.mean()))
-                region.lines.append(np.column_stack([elapsed, 100 * np.log(volumes / volumes[0])]))
     return regions
 
 
-def _plot(regions: list[tuple[str, _Region]], unit: str | None) -> str:
+def _plot(regions: list[tuple[str, _Region]], unit: str | None, size: str) -> Figure:
     columns = min(len(regions), _COLUMNS)
     rows = -(-len(regions) // columns)
     figure = Figure(figsize=(max(2.6 * columns, 4.6), 2.1 * rows + 0.9), layout="constrained")
+    gap = np.full((1, 2), np.nan)
     for place, (title, region) in enumerate(regions, 1):
-        axis, points = figure.add_subplot(rows, columns, place), np.concatenate(region.lines)
-        faintness = float(np.clip(3 / np.sqrt(len(region.lines)), 0.1, 0.8))
-        axis.add_collection(LineCollection(region.lines, colors=page.GREY, linewidths=0.8, alpha=faintness))
-        axis.plot(*points.T, ".", color=page.GREY, markersize=4, alpha=faintness)
-        span = np.array([0, points[:, 0].max()])
-        axis.plot(span, span * np.mean(region.rates), color=page.BLUE)
-        axis.set_title(title[:34], fontsize=9, parse_math=False)
+        axis = figure.add_subplot(rows, columns, place)
+        points = np.concatenate([part for line in region.lines for part in (line, gap)])
+        is_few = len(region.lines) <= _MOST_DOTTED
+        axis.plot(*points.T, ".-" if is_few else "-", color=page.GREY, linewidth=0.8 if is_few else 0.4, markersize=4)
+        span = np.array([0, np.nanmax(points[:, 0])])
+        axis.plot(span, span * np.mean(region.rates), color="black", linewidth=2)
+        axis.set_title(literal(title, 34), fontsize=9)
         axis.spines[["top", "right"]].set_visible(False)
-    figure.supxlabel(f"time since the first visit{f' ({unit}s)' if unit else ''}", fontsize=10, parse_math=False)
-    figure.supylabel("change in size (%)", fontsize=10)
-    handles = (
-        Line2D([], [], color=page.GREY, marker=".", label="a person"),
-        Line2D([], [], color=page.BLUE, label="mean rate"),
-    )
-    figure.legend(handles=handles, loc="outside upper right", ncols=2, frameon=False)
-    return page.plotted(figure, "Regional volumes against time")
+    figure.supxlabel(f"time since the first visit{f' ({literal(unit)}s)' if unit else ''}", fontsize=10)
+    figure.supylabel(f"change of {size} (%)", fontsize=10)
+    figure.legend(axis.lines, ["a person", "mean rate"], loc="outside upper right", ncols=2, frameon=False)
+    return figure

@@ -10,7 +10,7 @@ from ..jobs.lock import locked
 from ..objects.result import Result
 from ..options import PathLike
 from ..report import page
-from ..report.modes import modes_section
+from ..report.modes import modes_methods, modes_section
 from ..stats.account import log_account
 from ..stats.design import AtlasColumn, atlas_column
 from ..stats.model import fit_model
@@ -46,7 +46,8 @@ def pga(command: Pga) -> Result:
         (model.folder / _DESIGN).unlink(missing_ok=True)
         if colouring:
             write_record(model.folder / _DESIGN, {"design": encoded(colouring.account)})
-        page.put_sections(atlas.folder / REPORT, {"modes": modes_section(model, colouring, surface)})
+        sections = {"modes": modes_section(model, colouring, surface), "methods-modes": modes_methods(model)}
+        page.put_sections(atlas.folder / REPORT, sections)
     return Result(model.folder, {**encoded(model.stored.summary), "doubtful": doubtful})
 
 
