@@ -140,7 +140,7 @@ def signed(number: str) -> str:
 
 
 def _ticks(low: float, high: float, most: int) -> np.ndarray:
-    step = round_length(2.5 * (high - low) / most)
+    step = round_length(min(2.5 / most, 0.5) * (high - low))  # at least two, or no scale could be read
     return np.arange(math.ceil(low / step - 1e-6), math.floor(high / step + 1e-6) + 1) * step
 
 
