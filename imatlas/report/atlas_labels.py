@@ -20,7 +20,7 @@ from .montage import montage
 from .planes import display_range, grey, planes_through, suited, tinted
 
 _GOLDEN = 0.618034  # hues this far apart stay distinct, however many there are
-_MOST_IN_LEGEND, _LONGEST_NAME = 36, 40
+_MOST_IN_LEGEND, _LONGEST_NAME = 30, 36
 _OVERLAP = (
     "Dice is the overlap of a subject's label, in template space, with the atlas's. Means are over the labels that "
     "a subject has, and the subjects that have a label. Each subject has a vote in the atlas, so a new scan would "
@@ -45,12 +45,13 @@ def labels_section(atlas: ImageAtlas) -> str:
         "Labelled subjects": len(overlaps),
         "Mean Dice": float(np.mean([np.mean(list(dice.values())) for dice in overlaps.values()])),
     }
+    tables = {"By label:": _by_label(labels, names, overlaps), "By subject:": _by_subject(atlas, overlaps)}
     parts += [
         page.paragraph(_DRIVEN, "note") if atlas.record.options.tuning.label_weight else "",
         page.facts(facts),
         page.paragraph(_OVERLAP),
         page.row(
-            [f"<div>{table}</div>" for table in (_by_label(labels, names, overlaps), _by_subject(atlas, overlaps))]
+            f'<div style="margin-right: 2rem">{page.paragraph(title)}{table}</div>' for title, table in tables.items()
         ),
     ]
     return page.section("labels", "Label atlas", *parts)
@@ -88,7 +89,9 @@ def _sizes(labels: np.ndarray) -> Counter[int]:
 
 
 def _name(label: int, names: Mapping[int, str]) -> str:
-    return names.get(label, f"Label {label}")
+    """For the legend."""
+    name = names.get(label, f"Label {label}")
+    return name if len(name) <= _LONGEST_NAME else f"{name[: _LONGEST_NAME - 1]}…"
 
 
 def _by_label(labels: Image, names: Mapping[int, str], overlaps: Overlaps) -> str:
@@ -133,8 +136,8 @@ def _picture(atlas: ImageAtlas, labels: Image, names: Mapping[int, str]) -> str:
         panels.append(plane.panel(view))
         areas += _sizes(seen)
     keyed = sorted(label for label, _ in areas.most_common(_MOST_IN_LEGEND))
-    entries = [(_name(label, names)[:_LONGEST_NAME], _colour(ids.index(label))) for label in keyed]
-    drawn = montage([panels], pixels, keys=[Legend(entries)] if entries else [], letters=max(pixels // 27, 9))
+    entries = [(_name(label, names), _colour(ids.index(label))) for label in keyed]
+    drawn = montage([panels], pixels, keys=[Legend(entries)] if entries else [])
     caption = "The label that most subjects have at each place, over the template."
     if len(areas) > len(keyed):
         caption += f" The legend names the {len(keyed)} largest of the {len(areas)} in view."

@@ -74,7 +74,6 @@ def _row(member: Member, stored: StoredTransform, reason: str | None) -> dict[st
         "RMS displacement (mm)": quality.rms_displacement_mm,
         "Least Jacobian": quality.min_jacobian,
         "Greatest Jacobian": quality.max_jacobian,
-        "SD of log Jacobian": quality.sd_log_jacobian,
     }
 
 

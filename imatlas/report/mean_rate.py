@@ -86,8 +86,8 @@ def mean_rate_section(study: StoredStudy, atlas: ImageAtlas, trusted: Sequence[s
     drawn = montage([panels], pixels, keys=[ColourBar.showing(scale, rate_label(study, atlas), values)])
     caption = f"The mean rate of {counted(len(trusted), 'person', 'people')}, smoothed over {FWHM} voxels."
     words = (
-        "Red is where the anatomy grew, and blue where it shrank. This is a mean and no test: imatlas compare "
-        f"--measure change says what is significant. {left_out_in_words(study, trusted)}"
+        "Red is where the anatomy grew, and blue where it shrank. This is a mean, not a test; for one, run "
+        f"“imatlas compare --measure change”. {left_out_in_words(study, trusted)}"
     )
     picture = figures.picture(drawn, "mean-rate", caption)
     return page.section("rate", "Mean rate of change", page.paragraph(words.strip()), picture)

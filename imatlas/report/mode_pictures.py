@@ -1,6 +1,6 @@
 """The template moved along its modes, and the map of its variability."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -13,6 +13,7 @@ from ..geometry import Field, Image
 from ..io.images import read_image
 from ..kernels.filters import smooth
 from ..kernels.threads import together
+from ..registration.reading import bounding_box
 from ..stats.model import Model
 from ..stats.tangent import anatomy
 from . import figures, page
@@ -27,8 +28,9 @@ SDS = range(-3, 4)
 _STRIP = -3, -1.5, 0, 1.5, 3
 _STEP = 0.5  # SD
 _MODES_SHOWN = 6
-_STRIP_PIXELS, _SLIDER_PIXELS, _ARROWS = 270, 290, 15
+_STRIP_PIXELS, _SLIDER_PIXELS, _ARROWS = 250, 290, 15
 _EDGES, _ARROW = (255, 150, 30), (70, 255, 120)
+_BESIDE = "display: grid; grid-template-columns: 5fr 2fr; gap: .8rem; align-items: start; break-inside: avoid"
 _SIZE = "local size against the template's (log₂ of the ratio)"
 
 
@@ -83,14 +85,13 @@ def mode_pictures(model: Model) -> list[str]:
         caption = mode_caption(index, share)
         strip = _strip(each, limits, scale, suited(2 * _STRIP_PIXELS, template.grid) // 2)
         frames = _frames(each, limits, min(suited(2 * _SLIDER_PIXELS, template.grid) * 2 // 3, _SLIDER_PIXELS))
-        rows.append(
-            page.row([figures.picture(strip, f"mode-{index + 1}", f"{caption}."), page.slider(frames, caption)])
-        )
+        shown = figures.picture(strip, f"mode-{index + 1}", f"{caption}.")
+        rows.append(f'<div style="{_BESIDE}">{shown}{page.slider(frames, caption)}</div>')
     words = (
         "A strip shows the template moved along a mode from −3 to +3 SD"
-        + ("" if template.grid.is_slice else ", in the plane where that mode changes it most")
+        + ("" if template.grid.is_slice else ", in the plane where that mode moves it most")
         + ": above, under its own unmoved edges; below, red where it is larger and blue where it is smaller, on one "
-        "scale for all modes. Drag a slider to see it move. Its green lines lead from a dot to where +3 SD take that."
+        "scale for all modes. Drag a slider to see it move. There, a green line shows how far +3 SD moves its dot."
         + f" These are the first {len(shares)} of {model.modes} modes."
         * (len(shares) < model.modes)
     )
@@ -98,7 +99,7 @@ def mode_pictures(model: Model) -> list[str]:
 
 
 def sweep(template: Image, inside: Image, velocity: Field) -> Sweep:
-    plane = _telling_plane(template, inside, velocity)
+    plane = _cropped(_telling_plane(template, inside, velocity), inside)
     still = plane.of(template)
     views, sizes, reached = {0.0: still}, {0.0: np.zeros(still.shape)}, {}
     for way in 1, -1:
@@ -126,11 +127,20 @@ def _telling_plane(template: Image, inside: Image, velocity: Field) -> Plane:
         others = tuple(other for other in range(3) if other != axis)
         areas = weights.sum(axis=others)
         # A mean, but one that a sliver at the rim cannot win.
-        profiles.append(squares[..., others].sum(axis=(*others, 3)) / np.maximum(areas, 0.6 * areas.max() + 1e-9))
+        profiles.append(squares[..., others].sum(axis=(*others, 3)) / np.maximum(areas, 0.8 * areas.max() + 1e-9))
     axis = int(np.argmax([profile.max() for profile in profiles]))
     centre = (np.array(grid.shape) - 1) / 2
     centre[axis] = profiles[axis].argmax()
     return planes_through(template, pixels, grid.to_world(centre))[axis]
+
+
+def _cropped(plane: Plane, inside: Image) -> Plane:
+    """To its own anatomy, with room for that to move."""
+    seen = plane.of(inside) > 0.5
+    if not seen.any():
+        return plane
+    _, rows, columns = bounding_box(seen[None], margin=max(seen.shape) // 20 + 1)
+    return replace(plane, points=plane.points[rows, columns])
 
 
 def _in_sds(sds: float) -> str:
@@ -146,7 +156,7 @@ def _strip(each: Sweep, limits: tuple[float, float], scale: ScalarMappable, pixe
     ]
     bar = ColourBar.showing(scale, _SIZE, np.array([each.sizes[sds] for sds in _STRIP]))
     keys = Legend([("the template's edges", _EDGES)]), bar
-    return montage(rows, pixels, keys=keys, letters=max(pixels // 14, 9))
+    return montage(rows, pixels, keys=keys, letters=max(pixels // 13, 9))
 
 
 def _frames(each: Sweep, limits: tuple[float, float], pixels: int) -> list[str]:

@@ -15,7 +15,8 @@ _ALL_NAMED, _OUTLYING = 30, 10  # subjects
 _MOST_GROUPS = 10  # in a legend
 # Neither blue nor red, which are the signed scale's, nor the orange of the template's edges.
 _COLOURS, _MARKERS = ("#1b9e77", "#7b3294", "#c9a400", "#222222", "#e78ac3"), "osD^vP"
-_LETTER, _LINE = 0.017, 0.04  # about, as shares of the axes
+_LETTER, _LINE = 0.016, 0.04  # about, as shares of the axes
+_MARGINS = np.array([0.2, 0.08])
 _SIDES = list(product((1, -1), (0, 1, -1)))  # of its point, where a name may lie
 
 
@@ -24,7 +25,7 @@ def plot_scores(axis: Any, model: Model, colouring: AtlasColumn | None = None) -
     axis.set(xlabel="mode 1 (SD)", ylabel="mode 2 (SD)" if model.modes > 1 else "there is no second mode")
     if model.modes == 1:
         axis.set_yticks([])
-    axis.margins(0.14, 0.08)
+    axis.margins(*_MARGINS)
     _plot_points(axis, scores, model, colouring)
     _write_names(axis, scores, [member.name for member in model.space.atlas.record.subjects])
 
@@ -59,17 +60,23 @@ def _write_names(axis: Any, scores: np.ndarray, names: list[str]) -> None:
     """Each on the side of its point where it covers least of the points and the other names."""
     furthest = np.argsort(-np.linalg.norm(scores, axis=1), kind="stable")
     is_flat = not scores[:, 1].any()
-    places = scores / np.maximum(np.ptp(scores, axis=0), 1e-9) / 1.2
+    places = scores / np.maximum(np.ptp(scores, axis=0), 1e-9) / (1 + 2 * _MARGINS)
+    middle = (places[:, 0].min() + places[:, 0].max()) / 2
     centres, halves = places, np.full(places.shape, _LINE / 4)
     for row in furthest if len(names) <= _ALL_NAMED else furthest[:_OUTLYING]:
         name = literal(names[row], 18)
         half = np.array([_LETTER * len(name), _LINE]) / 2
         options = places[row] + np.array(_SIDES) * (half + np.array([_LINE / 3, 0]))
         covered = np.maximum(halves + half - np.abs(centres - options[:, None]), 0).prod(axis=2).sum(axis=1)
+        covered += _LINE * np.maximum(np.abs(options[:, 0] - middle) + half[0] - 0.5, 0)  # beyond the frame
         best = int(covered.argmin())
         centres, halves = np.vstack([centres, options[best]]), np.vstack([halves, half])
         across, up = _SIDES[best]
-        style = {"xytext": (4 * across, 5 * up), "ha": "left" if across > 0 else "right", "va": "center"}
+        style: dict[str, object] = {
+            "xytext": (4 * across, 5 * up),
+            "ha": "left" if across > 0 else "right",
+            "va": "center",
+        }
         if is_flat:
             style = {"xytext": (0, 6), "ha": "center", "va": "bottom", "rotation": 90}
         axis.annotate(name, scores[row], textcoords="offset points", fontsize=7, in_layout=False, **style)

@@ -29,6 +29,7 @@ from .signed_maps import coloured
 
 BUDGET = 6_000_000  # characters of the page, for all of the pictures
 _MOST_SAMPLED = 50  # people, for the colour scale
+_MOST_NOTES = 8  # more go into a table, which scrolls
 _PIXELS, _LETTERS, _COLUMNS, _LONGEST_NAME = 200, 11, 6, 12
 
 
@@ -50,10 +51,11 @@ def visits_section(study: StoredStudy, atlas: ImageAtlas) -> str:
     about = f"People with a doubt come first. A name leads to its pictures. {VISIT_TABLE} has the same visits."
     legend = (
         "Each person's visits are shown in one pose, with no deformation, so that what changed can be seen. Then comes "
-        f"the rate, smoothed over {FWHM} voxels, on this scale for all. Positions are the atlas's."
+        f"the rate, smoothed over {FWHM} voxels, on this scale for all. Sizes and positions are the atlas's."
     )
+    notes = study_notes(study)
     parts = [
-        remarks((), study_notes(study)),
+        remarks((), notes) if len(notes) <= _MOST_NOTES else page.table([{"Notes": note} for note in notes]),
         page.paragraph(about),
         page.table([row for rows, _ in entries for row in rows]),
         page.paragraph(legend),

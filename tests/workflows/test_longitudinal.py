@@ -10,6 +10,9 @@ from studies import VENTRICLE, rows_of, stranger, table_of, visit
 
 import imatlas
 from imatlas.atlas.people import carrying, following
+from imatlas.report import mean_rate, volumes_in_time
+from imatlas.store.atlas_folder import open_image_atlas
+from imatlas.store.study_folder import StoredStudy
 
 pytestmark = [pytest.mark.upright, pytest.mark.filterwarnings("ignore:With only one visit")]
 RATES = {"p0": 0.1, "p1": -0.05, "p2": 0.06}
@@ -71,6 +74,17 @@ def test_each_persons_rate_is_found_in_the_table_and_in_the_map(study):
     sources = {row["subject"]: row["labels_from"] for row in read(study.folder / "changes.tsv")}
     assert sources == {"p0": "own", "p1": "own", "p2": "template"}
     assert (study.summary["visits"], study.summary["rates"], study.summary["doubtful"]) == (8, 3, [])
+
+
+def test_the_report_shows_the_mean_rate_and_tells_the_method(study):
+    stored, atlas = StoredStudy.open(study.folder), open_image_atlas(study.folder)
+    trusted = mean_rate.trusted_people(stored)
+    assert trusted == list(RATES)
+    inside = voxels(study.labels).reshape(atlas.grid.shape) == VENTRICLE
+    shown = mean_rate.mean_rate(stored, atlas, trusted).values[inside].mean()
+    assert shown == pytest.approx(100 * np.mean(list(RATES.values())), rel=0.35)
+    report = (study.folder / "report.html").read_text(encoding="utf-8")
+    assert all(words in report for words in ("8 scans of 4 people", "from 4 within-person templates", "Label atlas"))
 
 
 def test_a_labelled_visit_keeps_its_own_volumes(study, rows):
@@ -200,6 +214,12 @@ def test_someone_else_s_visit_is_named_and_left_out_and_can_be_removed(study, ro
         ("doubtful", "false"),
     ]
     assert ventricle_rates(folder)["p1"] == pytest.approx(ventricle_rates(study.folder)["p1"], rel=0.02)
+    report = (folder / "report.html").read_text(encoding="utf-8")
+    assert "Included, without a visit that did not match the others: p1" in report and "mean rate of 1 person" in report
+    assert "1 visit that did not match the person&#x27;s others was left out" in report
+    stored = StoredStudy.open(folder)
+    (line,) = volumes_in_time._regions(stored, ["p1"])[VENTRICLE].lines
+    assert line[:, 0].tolist() == [0, 0.5, 3]
     assert run(folder, own, strict=True).summary["doubtful"] == []
     assert not (folder / "subjects" / "p1" / "visits" / "v9").exists()
 

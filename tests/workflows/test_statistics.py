@@ -39,7 +39,10 @@ def planted(request, tmp_path_factory):
 def test_planted_modes_come_back(planted):
     assert explained(planted, WEIGHTS).min() >= 0.95
     assert read_columns(planted / "pga" / "modes.tsv")["variance_fraction"][:2].sum() >= 0.85
-    assert 'id="modes"' in (planted / "report.html").read_text()
+    assert "3 modes were kept" in (planted / "report.html").read_text(encoding="utf-8")
+    figures = planted / "report-figures"
+    assert len({(figures / f"mode-{n}.png").read_bytes() for n in (1, 2, 3)}) == 3
+    assert all(f"<!-- s{n} -->" in (figures / "variance-and-scores.svg").read_text() for n in range(len(WEIGHTS)))
 
 
 @pytest.mark.parametrize("inner_product", ["l2", "v"])
