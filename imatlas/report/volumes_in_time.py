@@ -91,7 +91,7 @@ def _plot(regions: list[tuple[str, _Region]], unit: str | None, size: str) -> Fi
         axis.plot(*points.T, ".-" if is_few else "-", color=page.GREY, linewidth=0.8 if is_few else 0.4, markersize=4)
         span = np.array([0, np.nanmax(points[:, 0])])
         axis.plot(span, span * np.mean(region.rates), color="black", linewidth=2)
-        axis.set_title(literal(title, 34), fontsize=9)
+        axis.set_title(literal(title, 30), fontsize=9)
         axis.spines[["top", "right"]].set_visible(False)
     figure.supxlabel(f"time since the first visit{f' ({literal(unit)}s)' if unit else ''}", fontsize=10)
     figure.supylabel(f"change of {size} (%)", fontsize=10)
