@@ -148,12 +148,13 @@ def _in_sds(sds: float) -> str:
 
 
 def _strip(each: Sweep, limits: tuple[float, float], scale: ScalarMappable, pixels: int) -> Picture.Image:
-    plane, edges = each.plane, edges_of(each.views[0])
+    plane, edges = replace(each.plane, place=""), edges_of(each.views[0])
     views = {sds: grey(each.views[sds], limits) for sds in _STRIP}
     rows = [
         [plane.panel(tinted(view, edges), _in_sds(sds)) for sds, view in views.items()],
         [plane.panel(coloured(view, each.sizes[sds], scale)) for sds, view in views.items()],
     ]
+    rows[-1][0] = replace(rows[-1][0], place=each.plane.place)  # once is enough
     bar = ColourBar.showing(scale, _SIZE, np.array([each.sizes[sds] for sds in _STRIP]))
     keys = Legend([("the template's edges", _EDGES)]), bar
     return montage(rows, pixels, keys=keys, letters=max(pixels // 13, 9))
