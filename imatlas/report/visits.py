@@ -59,4 +59,4 @@ def _methods(study: StoredStudy, atlas: ImageAtlas, trusted: int) -> str:
 def _atlas_words(atlas: ImageAtlas) -> str:
     if len(atlas.ids) == len(atlas.record.rounds) == 1:
         return "With one person, that template was also the atlas's."
-    return atlas_words(atlas.record, "within-person template")
+    return atlas_words(atlas.record, "within-person template").replace("Scans were", "These templates were")
