@@ -1,82 +1,45 @@
-"""How an atlas's rounds went. The plot is plain SVG, because matplotlib would add half a second to every build."""
+"""How an atlas's rounds went."""
 
 import math
 from collections.abc import Sequence
 
+import numpy as np
+
 from ..atlas.images.plan import CONVERGED, stage_in_words
 from ..store.atlas_record import ImageRound
 from . import figures, page
-from .annotations import round_length
+from .chart import FAINT, INK, Axis, Chart, Mark
 
-_LEFT, _TOP, _WIDTH, _HEIGHT = 62, 14, 290, 180  # of a panel's axes
-_PANEL = _LEFT + _WIDTH + 18
-_LEGEND_WIDTH, _LINE = 240, 20
+_SIZE = 340, 200  # pixels
 _MOST_TICKS = 10
-_DASHED = 'stroke-dasharray="5 3"'
+_LIMIT = "#1b9e77"
 
 
 def convergence_section(rounds: Sequence[ImageRound]) -> str:
     last = rounds[-1].change
     verdict = "It has converged." if last <= CONVERGED else "It was still moving; --rounds gives it more."
     words = f"The last round changed the template by {100 * last:.2g}% of its RMS intensity. {verdict}"
-    caption = "How much each round changed the template, and how far it moved it to the subjects' mean shape."
-    plot = figures.drawing(_plot(rounds), "convergence", caption)
-    return page.section("convergence", "Convergence", page.paragraph(words), plot)
+    changes = _plot(rounds, [100 * row.change for row in rounds], "change (% of RMS intensity)", 100 * CONVERGED)
+    plots = [figures.drawing(changes, "convergence", "How much each round changed the template.")]
+    if any(row.recentring_mm for row in rounds):
+        moves = _plot(rounds, [row.recentring_mm for row in rounds], "recentring (mm RMS)")
+        plots.append(figures.drawing(moves, "recentring", "How far each round moved it to the subjects' mean shape."))
+    on_one_line = f'<div class="row" style="align-items: flex-end">{"".join(plots)}</div>'
+    return page.section("convergence", "Convergence", page.paragraph(words), on_one_line)
 
 
-def _plot(rounds: Sequence[ImageRound]) -> str:
-    stages = list(dict.fromkeys(row.stage for row in rounds))
-    shades = {stage: "#" + f"{235 - 170 * n // len(stages):02x}" * 3 for n, stage in enumerate(stages, 1)}
-    fills = [shades[row.stage] for row in rounds]
-    parts = [
-        _bars([100 * row.change for row in rounds], fills, "change (% of RMS intensity)", 100 * CONVERGED),
-        _bars([row.recentring_mm for row in rounds], fills, "recentring (mm RMS)"),
-        _legend(shades),
-    ]
-    width, height = 2 * _PANEL + _LEGEND_WIDTH, _TOP + max(_HEIGHT + 44, _LINE * (len(stages) + 1))
-    placed = zip((_LEFT, _PANEL + _LEFT, 2 * _PANEL), parts, strict=True)
-    content = "".join(f'<g transform="translate({left} {_TOP})">{part}</g>' for left, part in placed)
-    return (
-        f'<svg xmlns="http://www.w3.org/2000/svg" width="{width}" height="{height}" viewBox="0 0 {width} {height}" '
-        f'font-family="DejaVu Sans, Arial, sans-serif" font-size="12">{content}</svg>'
-    )
-
-
-def _bars(values: Sequence[float], fills: Sequence[str], label: str, limit: float = 0) -> str:
-    largest = max(*values, limit) or 1
-    step = round_length(largest / 2.5)
-    ticks = math.ceil(largest / step)
-    scale, slot = _HEIGHT / (ticks * step), _WIDTH / len(values)
-    parts = []
-    for index, (value, fill) in enumerate(zip(values, fills, strict=True)):
-        parts.append(_box((index + 0.15) * slot, _HEIGHT - value * scale, 0.7 * slot, value * scale, fill))
-        if index % math.ceil(len(values) / _MOST_TICKS) == 0:
-            parts.append(_text((index + 0.5) * slot, _HEIGHT + 16, str(index + 1), "middle"))
-    for tick in range(ticks + 1):
-        y = _HEIGHT - tick * step * scale
-        parts += [_path(f"M-4 {y:.1f}H0"), _text(-7, y + 4, f"{tick * step:g}", "end")]
+def _plot(rounds: Sequence[ImageRound], values: Sequence[float], label: str, limit: float = 0) -> str:
+    numbers = range(1, len(rounds) + 1)
+    ticks = {float(number): str(number) for number in numbers[:: math.ceil(len(rounds) / _MOST_TICKS)]}
+    across = Axis(0.5, len(rounds) + 0.5, ticks, "round")
+    chart = Chart(across, Axis.holding(np.array([0, limit, *values]), label), _SIZE)
+    stages = dict.fromkeys(row.stage for row in rounds)
+    marks = {stage: Mark(INK, INK if n % 2 else "white", shape=n) for n, stage in enumerate(stages)}
+    legend: list[tuple[str, Mark | str]] = [(stage_in_words(stage), mark) for stage, mark in marks.items()]
     if limit:
-        parts.append(_path(f"M0 {_HEIGHT - limit * scale:.1f}H{_WIDTH}", _DASHED))
-    upright = f'<g transform="rotate(-90)">{_text(-_HEIGHT / 2, 16 - _LEFT, label, "middle")}</g>'
-    return "".join(
-        [*parts, _path(f"M0 0V{_HEIGHT}H{_WIDTH}"), _text(_WIDTH / 2, _HEIGHT + 36, "round", "middle"), upright]
-    )
-
-
-def _legend(shades: dict[str, str]) -> str:
-    parts = [_path("M0 6H16", _DASHED), _text(22, 10, f"converged below {CONVERGED:.0%}")]
-    for line, (stage, fill) in enumerate(shades.items(), 1):
-        parts += [_box(0, line * _LINE, 16, 12, fill), _text(22, line * _LINE + 10, stage_in_words(stage))]
-    return "".join(parts)
-
-
-def _box(x: float, y: float, width: float, height: float, fill: str) -> str:
-    return f'<rect x="{x:.1f}" y="{y:.1f}" width="{width:.1f}" height="{height:.1f}" fill="{fill}"/>'
-
-
-def _path(steps: str, style: str = "") -> str:
-    return f'<path d="{steps}" fill="none" stroke="black" {style}/>'
-
-
-def _text(x: float, y: float, words: str, anchor: str = "start") -> str:
-    return f'<text x="{x:.1f}" y="{y:.1f}" text-anchor="{anchor}">{page.text(words)}</text>'
+        chart.line([across.low, across.high], [limit, limit], _LIMIT)
+        legend.append((f"converged below {limit:g}%", _LIMIT))
+    chart.line(numbers, values, FAINT)
+    for number, value, row in zip(numbers, values, rounds, strict=True):
+        chart.mark(number, value, marks[row.stage])
+    return chart.svg(legend)
