@@ -12,7 +12,6 @@ from .chart import FAINT, INK, Axis, Chart, Mark
 
 _SIZE = 340, 200  # pixels
 _MOST_TICKS = 10
-_LIMIT = "#1b9e77"
 
 
 def convergence_section(rounds: Sequence[ImageRound]) -> str:
@@ -37,8 +36,8 @@ def _plot(rounds: Sequence[ImageRound], values: Sequence[float], label: str, lim
     marks = {stage: Mark(INK, INK if n % 2 else "white", shape=n) for n, stage in enumerate(stages)}
     legend: list[tuple[str, Mark | str]] = [(stage_in_words(stage), mark) for stage, mark in marks.items()]
     if limit:
-        chart.line([across.low, across.high], [limit, limit], _LIMIT)
-        legend.append((f"converged below {limit:g}%", _LIMIT))
+        chart.line([across.low, across.high], [limit, limit], INK)
+        legend.append((f"converged below {limit:g}%", INK))
     chart.line(numbers, values, FAINT)
     for number, value, row in zip(numbers, values, rounds, strict=True):
         chart.mark(number, value, marks[row.stage])

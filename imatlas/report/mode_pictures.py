@@ -30,7 +30,7 @@ _STEP = 0.5  # SD
 _MODES_SHOWN = 6
 _STRIP_PIXELS, _SLIDER_PIXELS, _ARROWS = 250, 290, 15
 _EDGES, _ARROW = (255, 150, 30), (70, 255, 120)
-_BESIDE = "display: grid; grid-template-columns: fit-content(72%) fit-content(27%); gap: 0 1%; break-inside: avoid"
+_BESIDE = "display: grid; grid-template-columns: fit-content(72%) fit-content(27%); gap: 0 1%; align-items: start"
 _SIZE = "local size against the template's (log₂ of the ratio)"
 
 
