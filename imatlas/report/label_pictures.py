@@ -58,7 +58,7 @@ def _coloured(view: np.ndarray, labels: np.ndarray, colours: dict[int, Colour]) 
 
 
 def with_key(picture: Picture.Image, key: Legend) -> Picture.Image:
-    size = max(picture.width // 75, 11)
+    size = max(picture.width // 65, 14)
     height = key.height(Pen(picture, size, WHITE, BLACK), picture.width)
     taller = Picture.new("RGB", (picture.width, picture.height + height), BLACK)
     taller.paste(picture)

@@ -6,15 +6,17 @@ from dataclasses import replace
 from ..options import Metric
 from ..spelling import counted
 from ..stats.model import Model
-from ..store.atlas_record import AtlasRecord, ImageAtlasRecord
+from ..store.atlas_record import AtlasRecord, ImageAtlasRecord, ShapeAtlasRecord
 from .methods import SOFTWARE, atlas_words, registration_words
+from .shape_methods import shape_atlas_words
 
 
 def built_words(record: AtlasRecord) -> str:
     """How the atlas was built."""
     if isinstance(record, ImageAtlasRecord):
         return atlas_words(record, "subject")
-    return f"A mean shape was built with imatlas from {counted(len(record.subjects), 'shape')}."
+    assert isinstance(record, ShapeAtlasRecord)
+    return shape_atlas_words(record)
 
 
 def model_words(model: Model) -> str:

@@ -63,7 +63,7 @@ class ProjectionMethods:
             "For statistics, a new scan was matched again through the rounds that the atlas's members went through."
             * has_scans,
             "A new subject's scores were the projections of its deformation onto the modes.",
-            f"{measure} was expressed as a z score against the {counted(len(self.atlas.ids), 'member')}.",
+            f"{measure} was expressed as a z score against the members'.",
             "The percentile of its RMS deviation from their mean, and family-wise p values from the largest |z|, were "
             "taken from the members' own, each compared with the others alone.",
         ]
@@ -120,9 +120,9 @@ def _overview_plot(model: Model, rows: Sequence[Mapping[str, Any]]) -> str:
 
 def _plot_among_members(axis: Any, model: Model, points: np.ndarray, label: str) -> None:
     plot_scores(axis, model)
-    for members in axis.collections:
-        members.set_color(page.GREY)
-    members = axis.scatter([], [], s=18, color=page.GREY)
+    (members,) = axis.collections
+    for name in list(axis.texts):
+        name.remove()  # here the names are the new subjects'
     new = axis.scatter(*points.T, s=110 if len(points) <= _MOST_NAMED else 30, marker="*", color=NEW, zorder=3)
     axis.legend([members, new], ["members", label], loc="lower left", bbox_to_anchor=(0, 1), ncols=2, frameon=False)
 

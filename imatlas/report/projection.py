@@ -76,7 +76,7 @@ def standing_section(yardstick: Yardstick, standing: Standing) -> str:
     unit = "local volume, template = 1" if isinstance(measure, LocalSize) else "mm"
     axis.set(xlabel=f"RMS deviation from the mean ({unit})", ylabel="members (count)")
     axis.locator_params(axis="y", integer=True)
-    axis.legend(frameon=False)
+    axis.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2, frameon=False)
     caution = too_few_members(count) or ""
     if standing.threshold is not None:
         caution = (
@@ -94,7 +94,9 @@ def standing_section(yardstick: Yardstick, standing: Standing) -> str:
 
 
 def _size_map(template: Image, measure: LocalSize, standing: Standing) -> list[str]:
-    z, limit, is_beyond = measure.image(standing.z), standing.threshold or _LEAST_SCALE, standing.p_fwe <= LEVEL
+    z, is_beyond = measure.image(standing.z), standing.p_fwe <= LEVEL
+    # Without a threshold nothing is significant, and so nothing should look it.
+    limit = standing.threshold or max(1.5 * float(np.abs(standing.z).max()), _LEAST_SCALE)
     peak = z.grid.to_world(np.array(np.unravel_index(np.abs(z.values).argmax(), z.grid.shape)))
     opacity = measure.image(np.where(is_beyond, 1, 0.6 * np.minimum(np.abs(standing.z) / limit, 1) ** 2))
     beyond, scale, limits = measure.image(is_beyond), signed_scale(limit), display_range(template.values)

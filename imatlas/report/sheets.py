@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
+import numpy as np
 from PIL import Image as Picture
 
 from ..geometry import Image
@@ -57,8 +58,15 @@ def series(images: Sequence[Views], pixels: int, name: str, caption: str) -> lis
 
 
 def _as_columns(images: Sequence[Views]) -> list[Sequence[Panel]]:
+    width = max(panel.rgb.shape[1] * panel.pixel for image in images for panel in image.panels)
     columns = [[replace(first, title=title), *rest] for title, (first, *rest) in images]
-    return list(zip(*columns, strict=True))
+    return [[_widened(panel, width) for panel in row] for row in zip(*columns, strict=True)]
+
+
+def _widened(panel: Panel, width: float) -> Panel:
+    """So that the panels of a column lie under each other. It must have no outlines."""
+    more = round(width / panel.pixel) - panel.rgb.shape[1]
+    return replace(panel, rgb=np.pad(panel.rgb, [(0, 0), (more // 2, more - more // 2), (0, 0)])) if more else panel
 
 
 def _shortened(title: str) -> str:

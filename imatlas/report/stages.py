@@ -1,11 +1,12 @@
 """Pictures of a registration: the match, the stages before it, and the deformation."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from ..diffeo.transform import Diffeomorphism, Mapping
-from ..geometry import move_points
+from ..geometry import Image, move_points
 from ..registration.scan import Scan
 from . import figures
 from .annotations import Legend
@@ -13,9 +14,34 @@ from .montage import Panel
 from .planes import Plane, deformed_grid, display_range, edges_of, grey, planes_through, suited, tinted
 from .sheets import Views, stacked
 
-_SAMPLED, _MATCH_PIXELS = 340, 450
+_MATCH_PIXELS, _STAGE_PIXELS = 360, 190  # no more, since `register` is to be quick
+_SLICE_PIXELS = 400
 _EDGES = 255, 150, 30
 _GRID_LINES = 36  # along the longest side
+
+
+@dataclass(frozen=True)
+class _Backdrop:
+    """The fixed scan on some planes, in grey and as edges."""
+
+    planes: list[Plane]
+    greys: list[np.ndarray]
+    edges: list[np.ndarray]
+
+    @classmethod
+    def of(cls, image: Image, pixels: int) -> "_Backdrop":
+        # Edges are found at about the voxels' scale.
+        planes = planes_through(image, min(pixels, max(round(3 * image.grid.extent / image.grid.voxel_size), 120)))
+        views, limits = [plane.of(image) for plane in planes], display_range(image.values)
+        return cls(planes, [grey(view, limits) for view in views], [edges_of(view) for view in views])
+
+    def over(self, moving: Image, limits: tuple[float, float], mapping: Mapping) -> list[Panel]:
+        panels = []
+        for plane, edges in zip(self.planes, self.edges, strict=True):
+            view, is_edge = grey(plane.of(moving, mapping(plane.points)), limits), edges > 0
+            view[is_edge] = tinted(view[is_edge], edges[is_edge], np.array(_EDGES))
+            panels.append(plane.panel(view))
+        return panels
 
 
 def before_and_after(
@@ -27,39 +53,30 @@ def before_and_after(
     names: tuple[str, str] = ("fixed scan", "moving scan"),
 ) -> list[str]:
     """Captioned figures, on planes through the fixed scan. `names` are what the two are called."""
-    image, (target, source) = fixed.image(), names
-    small, large = suited(_SAMPLED, image.grid), suited(_MATCH_PIXELS, image.grid)
-    # Sampled more coarsely than they are shown where voxels are few, so that edges are found at the voxels' scale.
-    planes = planes_through(image, min(small, max(round(3 * image.grid.extent / image.grid.voxel_size), 120)))
-    views = [plane.of(image) for plane in planes]
-    edges = [edges_of(view) for view in views]
-    own_limits, limits = display_range(image.values), display_range(moving.channels[0])
-    greys = [grey(view, own_limits) for view in views]
-
-    def under_edges(mapping: Mapping) -> list[Panel]:
-        moved = [grey(plane.of(moving.image(), mapping(plane.points)), limits) for plane in planes]
-        return [
-            plane.panel(tinted(view, edge, np.array(_EDGES)))
-            for plane, view, edge in zip(planes, moved, edges, strict=True)
-        ]
-
-    key = [Legend([(f"edges of the {target}", _EDGES)])]
+    (target, source), is_slice = names, fixed.grid.is_slice
+    sizes = (_SLICE_PIXELS, _SLICE_PIXELS) if is_slice else (_MATCH_PIXELS, _STAGE_PIXELS)
+    large, small = (suited(pixels, fixed.grid) for pixels in sizes)
+    fine = _Backdrop.of(fixed.image(), large)
+    coarse = fine if small == large else _Backdrop.of(fixed.image(), small)
+    moved = moving.image(), display_range(moving.channels[0])
     match = [
-        Views(f"The {target}", [plane.panel(view) for plane, view in zip(planes, greys, strict=True)]),
-        Views(f"The {source}, registered", under_edges(transform.forward)),
+        Views(f"The {target}", [plane.panel(view) for plane, view in zip(fine.planes, fine.greys, strict=True)]),
+        Views(f"The {source}, registered", fine.over(*moved, transform.forward)),
     ]
-    stages = [Views("Before", under_edges(Mapping.linear(np.eye(4))))]
+    stages = [Views("Before", coarse.over(*moved, Mapping.linear(np.eye(4))))]
     way = f"Before: as the headers place the {source}."
     if deformed and not np.array_equal(transform.affine, np.eye(4)):
-        stages.append(Views("After the linear stage", under_edges(Mapping.linear(transform.affine))))
+        stages.append(Views("After the linear stage", coarse.over(*moved, Mapping.linear(transform.affine))))
         way += " Then after the linear stage alone."
     if deformed:
-        stages.append(Views("The deformation", bent_grids(planes, greys, transform.forward, transform.affine)))
+        grids = bent_grids(coarse.planes, coarse.greys, transform.forward, transform.affine)
+        stages.append(Views("The deformation", grids))
         way += f" Last, a square grid on the {target}, bent towards the {source}, without the linear part."
+    key = [Legend([(f"edges of the {target}", _EDGES)])]
     result = f"After: in a good match, the {target}'s edges follow the {source}'s anatomy."
     return [
-        figures.picture(stacked(match, large, key), "match", result, scale=0.75),
-        figures.picture(stacked(stages, small, key), "stages", way, scale=0.85),
+        figures.picture(stacked(match, large, key), "match", result, scale=0.95),
+        figures.picture(stacked(stages, small, key), "stages", way, scale=0.85 if is_slice else 1.15),
     ]
 
 

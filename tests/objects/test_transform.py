@@ -43,8 +43,12 @@ def test_without_an_output_nothing_is_written_and_saving_gives_the_command_s_fol
         imatlas.export(transform, "exported")
     saved, written = transform.save("saved"), imatlas.register(*volumes(), "written", preset="fast")
     assert saved.summary == written.summary == imatlas.load("saved").summary
-    for file in written.folder.iterdir():
-        assert content(saved.folder / file.name) == content(file), file.name
+    for file in written.folder.rglob("*.*"):
+        twin = saved.folder / file.relative_to(written.folder)
+        if file.name == "report.html":
+            assert twin.read_bytes() == file.read_bytes().replace(b" --output written", b"")
+        else:
+            assert content(twin) == content(file), file.name
 
 
 def test_its_images_are_those_of_its_folder(pair, tmp_path):

@@ -51,7 +51,7 @@ def test_a_masked_resection_is_good_and_the_report_says_so_first(tmp_path):
     summary = imatlas.register(FIXED, troubles.resected(MOVING), tmp_path, strict=True, **mask).summary
     assert (summary["verdict"], summary["doubts"]) == ("good", [])
     report = (tmp_path / "report.html").read_text()
-    assert report.index("Verdict: good") < report.index("Before: as") < report.index("<figcaption>After")
+    assert report.index("Verdict: good") < report.index("<figcaption>After") < report.index("<figcaption>Before: as")
 
 
 def test_a_wrong_initial_transform_is_kept_and_blamed(tmp_path):

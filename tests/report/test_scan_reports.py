@@ -1,0 +1,102 @@
+import re
+import shutil
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from benchmarking import troubles
+from phantoms import brain, flat, save, sway
+from PIL import Image as Picture
+
+import imatlas
+from imatlas.report.label_pictures import label_colours, thumbnail
+from imatlas.report.placement import _spread
+
+pytestmark = pytest.mark.upright
+SLICE = (40, 46, 1)
+
+
+def a_slice(seed, labels=False):
+    return brain(SLICE, move=flat(sway(seed)), labels=labels)
+
+
+def report_of(folder):
+    """Its figures' folder holds just what it names, and it ends with its methods."""
+    page = (folder / "report.html").read_text(encoding="utf-8")
+    assert set(re.findall("report-figures/([^<]+)", page)) == {file.name for file in folder.glob("report-figures/*")}
+    assert re.findall('<section id="(.*?)"', page)[-1] == "methods"
+    assert str(folder.parent) not in page
+    return page
+
+
+@pytest.fixture(scope="module")
+def modelled(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("scans")
+    scans = [save(folder / "in" / f"s{n}.nii", a_slice(n)) for n in range(4)]
+    for n in range(4):
+        save(folder / "labels" / f"s{n}.nii", a_slice(n, labels=True))
+    imatlas.pga(imatlas.build(scans, folder / "atlas", labels=folder / "labels", preset="fast"), modes=1)
+    return folder / "atlas"
+
+
+def test_a_transform_s_figures_are_copied_with_it_and_go_with_its_report(tmp_path):
+    found = imatlas.register(a_slice(0), a_slice(1), tmp_path / "pair", preset="fast", deform_axis="y")
+    assert "kept to the y axis" in report_of(found.folder)
+    assert "report-figures/match.png" in report_of(found.save(tmp_path / "copy").folder)
+    found.inverse().save(tmp_path / "copy")
+    assert not (tmp_path / "copy" / "report-figures").exists()
+
+
+def test_register_does_not_import_matplotlib():
+    check = "import sys, imatlas.workflows.register; sys.exit('matplotlib' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", check]).returncode == 0
+
+
+def test_a_batch_names_its_subjects_and_leaves_no_stale_figure(modelled, tmp_path):
+    scans, out = [save(tmp_path / "newcomer.nii", a_slice(7))], tmp_path / "out"
+    imatlas.project(modelled, scans, out, metric="ssd")
+    assert "newcomer" in (out / "report-figures" / "scores.svg").read_text(encoding="utf-8")
+    for page in report_of(out), report_of(out / "newcomer"):
+        assert "imatlas project atlas newcomer.nii --output out --metric ssd" in page
+        assert "1 new scan was" in page
+        assert "by squared differences" in page
+    plain = shutil.copytree(modelled, tmp_path / "plain", ignore=shutil.ignore_patterns("pga"))
+    with pytest.warns(imatlas.InputWarning, match="no modes"):
+        imatlas.project(plain, scans, out)
+    assert "Fletcher" not in report_of(out) + report_of(out / "newcomer")
+
+
+@pytest.mark.parametrize("command", ["project", "segment"])
+def test_no_subject_takes_the_figures_folder(modelled, tmp_path, command):
+    with pytest.raises(imatlas.InputError, match="named like a file"):
+        getattr(imatlas, command)(modelled, [save(tmp_path / "Report-Figures.nii", a_slice(7))], tmp_path / "out")
+
+
+def test_segment_shows_a_doubtful_scan_first_with_a_remedy_of_its_own(modelled, tmp_path):
+    scans = [save(tmp_path / "a.nii", a_slice(7)), save(tmp_path / "z.nii", troubles.scrambled(a_slice(8), 5))]
+    with pytest.warns(imatlas.ResultWarning):
+        page = report_of(imatlas.segment(modelled, scans, tmp_path / "out", voters=1).folder)
+    assert page.index("<h3>z</h3>") < page.index("<h3>a</h3>")
+    assert "correct the orientation" in page
+    assert "--initial" not in page
+    assert "Median size (mm²)" in page
+    with Picture.open(tmp_path / "out" / "report-figures" / "labels.png") as picture:
+        assert set(label_colours([1, 2, 3, 4]).values()) <= {colour for _, colour in picture.getcolors(2**24)}
+
+
+def test_samples_say_how_their_scores_were_got(modelled, tmp_path):
+    assert "(seed 3)" in report_of(imatlas.sample(modelled, tmp_path, n=1, seed=3).folder)
+    assert "chosen by hand" in report_of(imatlas.sample(modelled, tmp_path, coefficients=[2]).folder)
+
+
+def test_a_thumbnail_keeps_to_its_budget():
+    noise = Picture.fromarray(np.random.default_rng(0).integers(255, size=(500, 700, 3), dtype=np.uint8))
+    assert 7_000 < len(thumbnail(noise, "noise", 15_000)) <= 15_000
+
+
+def test_names_at_one_height_are_moved_apart_and_stay_inside():
+    for height in 0, 0.5, 1:
+        heights = _spread(np.full(20, height, float), 0.045)
+        assert np.diff(heights).min() > 0.0449
+        assert 0 < heights[0] < heights[-1] < 1
