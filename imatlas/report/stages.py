@@ -88,7 +88,7 @@ def bent_grids(
 ) -> list[Panel]:
     """A grid on each plane, as the transform bends it apart from its affine."""
     back = np.linalg.inv(affine)
-    spacing = max(max(max(plane.points.shape[:2]) for plane in planes) // _GRID_LINES, 5)
+    spacing = max(max(max(plane.points.shape[:2]) for plane in planes) // _GRID_LINES, 7)
     grids = [
         deformed_grid(plane, move_points(back, forward(plane.points)), backdrop, spacing)
         for plane, backdrop in zip(planes, backdrops, strict=True)

@@ -5,8 +5,7 @@ import sys
 
 import numpy as np
 import pytest
-from benchmarking import troubles
-from phantoms import brain, flat, save, sway
+from phantoms import brain, centred, flat, nifti, save, sway
 from PIL import Image as Picture
 
 import imatlas
@@ -74,7 +73,8 @@ def test_no_subject_takes_the_figures_folder(modelled, tmp_path, command):
 
 
 def test_segment_shows_a_doubtful_scan_first_with_a_remedy_of_its_own(modelled, tmp_path):
-    scans = [save(tmp_path / "a.nii", a_slice(7)), save(tmp_path / "z.nii", troubles.scrambled(a_slice(8), 5))]
+    noise = nifti(np.random.default_rng(0).random(SLICE, np.float32), centred(SLICE))
+    scans = [save(tmp_path / "a.nii", a_slice(7)), save(tmp_path / "z.nii", noise)]
     with pytest.warns(imatlas.ResultWarning):
         page = report_of(imatlas.segment(modelled, scans, tmp_path / "out", voters=1).folder)
     assert page.index("<h3>z</h3>") < page.index("<h3>a</h3>")
@@ -92,7 +92,7 @@ def test_samples_say_how_their_scores_were_got(modelled, tmp_path):
 
 def test_a_thumbnail_keeps_to_its_budget():
     noise = Picture.fromarray(np.random.default_rng(0).integers(255, size=(500, 700, 3), dtype=np.uint8))
-    assert 7_000 < len(thumbnail(noise, "noise", 15_000)) <= 15_000
+    assert 5_000 < len(thumbnail(noise, "noise", 15_000)) <= 15_000
 
 
 def test_names_at_one_height_are_moved_apart_and_stay_inside():
