@@ -94,7 +94,7 @@ class ColourBar:
                 pen.draw.polygon(corners, tuple(colour.tolist()), pen.ink)
         pen.draw.rectangle((left, top, left + width, top + size - 1), outline=pen.ink)
         pen.write(self.label, left + width / 2, top - size / 4, "md")
-        for tick in _ticks(low, high, most=max(width // (4 * size), 2)):
+        for tick in _ticks(low, high, most=max(width // (4 * size), 5)):
             x = left + width * ((tick - low) / (high - low) if high > low else 0.5)
             pen.draw.line((x, top + size, x, top + 1.25 * size), pen.ink)
             pen.write(signed(f"{tick:g}"), x, top + 1.35 * size, "mt")

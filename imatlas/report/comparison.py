@@ -1,6 +1,7 @@
 """The report of `compare`."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -19,6 +20,8 @@ from .comparison_regions import by_strength, region_name, regions_section
 from .comparison_words import CORRECTED, CORRECTED_P, Words, joined, marked_p
 from .design import design_section
 from .pair import doubtful_subjects
+from .shape_comparison import shape_findings
+from .shape_scene import unit_of
 
 _MOST_NAMED = 4  # regions, in the headline
 
@@ -26,24 +29,20 @@ _MOST_NAMED = 4  # regions, in the headline
 def write_comparison_report(
     path: Path, atlas: AnyAtlas, found: Comparison, doubtful: list[str], *, has_mask: bool
 ) -> None:
+    found = replace(found, length_unit=unit_of(atlas.record))
     maps = StatisticMaps(atlas.image(), found) if atlas.record.has_intensities else None
     cautions = [caution.replace(str(atlas.folder / LABELS), LABELS) for caution in found.cautions]
     flags = [doubtful_subjects(doubtful), *(page.paragraph(caution, "note") for caution in cautions)]
     sections = [
         page.section("finding", "Finding", *_headline(found), *flags),
         design_section(found.design.account),
-        _voxels(found, _picture(atlas, found, maps)),
+        _voxels(found, maps.overview() if maps else shape_findings(atlas, found)),
         clusters_section(found, atlas.grid, maps) if found.clusters else "",
         regions_section(found, found.regional) if found.regional else "",
         _modes(found) if found.modes else "",
         comparison_methods(atlas, found, has_mask=has_mask),
     ]
     page.write_page(path, _title(found), sections)
-
-
-def _picture(atlas: AnyAtlas, found: Comparison, maps: StatisticMaps | None) -> str:
-    """An atlas of shapes has no `maps`."""
-    return (maps or StatisticMaps(atlas.image(), found)).overview()
 
 
 def _title(found: Comparison) -> str:
@@ -117,7 +116,7 @@ def _facts(words: Words) -> dict[str, object]:
         "Smallest corrected p": found.smallest_p_fwe,
         "Inference": "TFCE" if options.inference == "tfce" else "voxel by voxel",
         "Corrected by": shuffles(found.design, options),
-        "Smoothing": f"{options.fwhm:.3g} mm FWHM, within the mask" if options.fwhm else "none",
+        "Smoothing": f"{options.fwhm:.3g} {found.length_unit} FWHM, within the mask" if options.fwhm else "none",
     }
     if found.scale == "log size" or options.modulate:
         facts["Global size"] = "included" if options.global_size else "removed"

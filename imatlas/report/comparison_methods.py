@@ -5,16 +5,15 @@ from ..stats.account import GroupColumn, NumberColumn
 from ..stats.comparison import Comparison, shuffles
 from ..stats.morphometry import SIGNIFICANCE
 from ..store.atlas_folder import AnyAtlas
-from ..store.atlas_record import ImageAtlasRecord
-from ..store.study_folder import StoredStudy
+from .atlas_methods import made_words
 from .comparison_regions import regional_measure
 from .comparison_words import Words, joined
-from .methods import SOFTWARE, atlas_words, methods_section
+from .methods import SOFTWARE, methods_section
 
 
 def comparison_methods(atlas: AnyAtlas, found: Comparison, *, has_mask: bool) -> str:
     return methods_section(
-        _atlas(atlas),
+        made_words(atlas),
         _measure(found),
         _smoothing(found, has_mask),
         _model(found),
@@ -22,16 +21,6 @@ def comparison_methods(atlas: AnyAtlas, found: Comparison, *, has_mask: bool) ->
         _regions(found),
         _modes(found),
     )
-
-
-def _atlas(atlas: AnyAtlas) -> str:
-    record = atlas.record
-    if not isinstance(record, ImageAtlasRecord):
-        return f"A mean shape was built with imatlas from {counted(len(record.subjects), 'subject')}."
-    if not StoredStudy.is_in(atlas.folder):
-        return atlas_words(record)
-    people = "Each person's visits were matched to an unbiased template of their own (Reuter et al., 2012)."
-    return f"{people} {atlas_words(record, 'within-person template')}"
 
 
 def _measure(found: Comparison) -> str:
@@ -57,7 +46,7 @@ def _smoothing(found: Comparison, has_mask: bool) -> str:
     mask = "a given mask" if has_mask else "a mask of the template's anatomy"
     voxels, fwhm = counted(int(found.inside.sum()), "voxel"), found.options.fwhm
     smoothed = (
-        f"smoothed within those voxels by a Gaussian kernel of {fwhm:.3g} mm full width at half maximum, "
+        f"smoothed within those voxels by a Gaussian kernel of {fwhm:.3g} {found.length_unit} full width at half maximum, "
         "renormalised at their edge"
     )
     complete = " at which every subject had a value" * (found.scale == "plain")

@@ -66,7 +66,7 @@ def _results(words: Words, regional: RegionalComparison, findings: Findings) -> 
     plot = figures.drawing(regions_plot(words, names, effects, shown, findings.tests.p_fwe), "regions", caption)
 
     volumes = dict(zip(regional.labels, regional.volumes.mean(0).tolist(), strict=True))
-    size = f"Mean {size_heading(regional.regions.template.grid)}"
+    size = f"Mean {size_heading(regional.regions.template.grid, words.found.length_unit)}"
     statistics, uncorrected, rows = findings.fit.statistic, findings.fit.p, []
     for k in order:
         label = regional.tested[k]

@@ -136,8 +136,8 @@ def marked_p(p: float) -> object:
     return page.Marked(p, "significant") if p <= SIGNIFICANCE else p
 
 
-def size_heading(grid: Grid) -> str:
-    return "area (mm²)" if grid.is_slice else "volume (mm³)"
+def size_heading(grid: Grid, unit: str) -> str:
+    return f"area ({unit}²)" if grid.is_slice else f"volume ({unit}³)"
 
 
 def unbroken(words: str) -> str:

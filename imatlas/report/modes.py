@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..geometry import Mesh, Shape
+from ..geometry import Mesh
 from ..spelling import counted
 from ..stats.design import AtlasColumn
 from ..stats.model import Model
@@ -12,12 +12,12 @@ from ..store.study_folder import StoredStudy
 from . import figures, page
 from .design import design_parts
 from .methods import methods_section
-from .mode_pictures import SDS, mode_caption, mode_pictures, variability_map
+from .mode_pictures import mode_pictures, variability_map
 from .mode_scores import named_in_words, plot_scores
 from .page import GREY
 from .pair import doubtful_subjects
 from .plots import new_figure
-from .shape_atlas import shape_frames, variability_pictures
+from .shape_atlas import shape_modes
 
 __all__ = ["modes_methods", "modes_section", "plot_scores"]
 
@@ -38,19 +38,10 @@ def modes_section(model: Model, colouring: AtlasColumn | None, mesh: Mesh | None
     ]
     if atlas.record.has_intensities:
         parts += [variability_map(model), *mode_pictures(model)]
-    for shape, shown in (atlas.shape(), 4), (mesh, 2):
+    for name, shape, shown in ("template", atlas.shape(), 4), ("mesh", mesh, 2):
         if shape is not None:
-            parts += _of_shape(model, shape, shown)
+            parts += shape_modes(model, shape, name, shown)
     return page.section("modes", "Modes of variation", *parts)
-
-
-def _of_shape(model: Model, shape: Shape, shown: int) -> list[str]:
-    shares = model.stored.variance_fractions()
-    sliders = [
-        page.slider(shape_frames(model, k, shape, SDS), mode_caption(k, share))
-        for k, share in enumerate(shares[:shown])
-    ]
-    return [variability_pictures(model, shape), page.row(sliders)]
 
 
 def _variance_and_scores(model: Model, colouring: AtlasColumn | None) -> str:

@@ -105,6 +105,7 @@ class Comparison:
     cautions: list[str]
     scale: Scale
     at_peaks: np.ndarray
+    length_unit: str = "mm"
 
     @property
     def significant_voxels(self) -> int:

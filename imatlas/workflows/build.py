@@ -6,7 +6,7 @@ from pathlib import Path
 
 from ..atlas.claims import outdated_ids
 from ..atlas.images.builder import ImageBuilder
-from ..atlas.images.claim import as_started
+from ..atlas.images.claim import as_started, earlier_members
 from ..atlas.images.concerns import Concerns
 from ..atlas.images.labels import check_driving_labels
 from ..atlas.images.reference import resolved_reference
@@ -26,9 +26,9 @@ from ..jobs.runner import Runner
 from ..objects.atlas import Atlas, atlas_of
 from ..options import Averaging
 from ..progress import log
-from ..report.atlas import write_atlas_report
+from ..report.atlas import add_labels_to_report, write_atlas_report
 from ..store.atlas_folder import BIDS_CHOICE, LABEL_NAMES, WORK, ImageAtlas
-from ..store.atlas_record import RECORD, ImageOptions
+from ..store.atlas_record import RECORD, ImageOptions, Member
 from ..store.study_folder import StoredStudy
 from .atlas_building import built
 from .build_inputs import read_subjects
@@ -69,10 +69,15 @@ def build(command: Build) -> Atlas:
 
         with available.executor(folder, max(each.grid.size for each in inspections.values())) as execute:
             builder = ImageBuilder(folder, Runner(job, subjects, execute), inspections, reference, command.align_to)
-            stored = built(builder, lambda atlas: _write_reports(atlas, choice))
+            added_before = _added_labels(earlier_members(folder))
+            stored = built(builder, lambda atlas: _write_reports(atlas, choice, names))
 
-    if names:
+    is_renamed = bool(names) and names != stored.label_names()
+    if is_renamed:
         write_label_names(folder / LABEL_NAMES, names)
+    if is_renamed or _added_labels(stored.record.subjects) - added_before:
+        add_labels_to_report(stored)
+    if names:
         warn_of_unnamed(command.label_names, names, stored.label_ids())
 
     concerns = Concerns.of(stored)
@@ -96,7 +101,14 @@ def _label_names(command: Build, subjects: Sequence[Subject]) -> dict[int, str]:
     return read_label_names(command.label_names)
 
 
-def _write_reports(atlas: ImageAtlas, choice: Choice | None) -> None:
+def _added_labels(members: Sequence[Member]) -> set[str]:
+    """The ids whose labels joined the atlas when it was finished."""
+    return {member.id for member in members if member.labelled_digest}
+
+
+def _write_reports(atlas: ImageAtlas, choice: Choice | None, names: dict[int, str]) -> None:
+    if names:
+        write_label_names(atlas.folder / LABEL_NAMES, names)
     if choice:
         write_choice(atlas.folder / BIDS_CHOICE, choice)
     else:
