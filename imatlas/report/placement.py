@@ -69,10 +69,10 @@ class ProjectionMethods:
         ]
 
 
-def scores_section(model: Model, placement: Placement, name: str) -> str:
+def scores_section(model: Model, placement: Placement) -> str:
     scores = placement.scores
     figure, (scatter, bars) = new_figure(2, height=3.6)
-    _plot_among_members(scatter, model, np.array([[*scores, 0][:2]]), literal(name))
+    _plot_among_members(scatter, model, np.array([[*scores, 0][:2]]), "this subject")
     bars.bar(range(1, len(scores) + 1), scores, color=NEW)
     bars.axhline(0, color="black", linewidth=0.6)
     bars.set(xlabel="mode", ylabel="its score (SD)")

@@ -98,7 +98,7 @@ class _Projector:
                 self.yardstick.measure.write(staging, standing)
                 sections += [
                     standing_section(self.yardstick, standing),
-                    scores_section(self.model, placement, newcomer.name),
+                    scores_section(self.model, placement),
                 ]
             sections.append(self.methods.section([matched.metric], masked=_is_masked(newcomer)))
             page.write_page(staging / REPORT, f"{newcomer.name} in the atlas", sections)
