@@ -2,6 +2,7 @@
 
 import io
 import re
+import warnings
 from typing import Any
 
 from PIL import Image as Picture
@@ -24,7 +25,9 @@ def picture(drawn: Picture.Image, name: str, caption: str, *, scale: float = _SH
 def plot(figure: Any, name: str, caption: str) -> str:
     """A matplotlib figure, as SVG in both places."""
     file = io.StringIO()
-    figure.savefig(file, format="svg", dpi=_DPI, metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from")  # a user can do nothing about the font
+        figure.savefig(file, format="svg", dpi=_DPI, metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
     return drawing(_with_plain_ids(file.getvalue()), name, caption)
 
 
