@@ -10,14 +10,12 @@ from ..store.study_folder import StoredStudy
 from . import figures, page
 from .allowance import sampled
 from .atlas_labels import label_words, labels_section
-from .atlas_subjects import SubjectCards, subject_sections
+from .atlas_subjects import subject_sections
 from .convergence import convergence_section
 from .methods import atlas_words, methods_section
 from .montage import montage
 from .pair import remarks
 from .planes import display_range, grey, parallel_planes, planes_through, suited
-
-__all__ = ["SubjectCards", "add_labels_to_report", "write_atlas_report"]
 
 _SLICES, _SLICE_PIXELS = 5, 360
 

@@ -5,15 +5,15 @@ from ..stats.account import GroupColumn, NumberColumn
 from ..stats.comparison import Comparison, shuffles
 from ..stats.morphometry import SIGNIFICANCE
 from ..store.atlas_folder import AnyAtlas
-from .atlas_methods import made_words
 from .comparison_regions import regional_measure
 from .comparison_words import Words, joined
 from .methods import SOFTWARE, methods_section
+from .origin import built_words
 
 
 def comparison_methods(atlas: AnyAtlas, found: Comparison, *, has_mask: bool) -> str:
     return methods_section(
-        made_words(atlas),
+        built_words(atlas),
         _measure(found),
         _smoothing(found, has_mask),
         _model(found),
@@ -46,8 +46,8 @@ def _smoothing(found: Comparison, has_mask: bool) -> str:
     mask = "a given mask" if has_mask else "a mask of the template's anatomy"
     voxels, fwhm = counted(int(found.inside.sum()), "voxel"), found.options.fwhm
     smoothed = (
-        f"smoothed within those voxels by a Gaussian kernel of {fwhm:.3g} {found.length_unit} full width at half maximum, "
-        "renormalised at their edge"
+        f"smoothed within those voxels by a Gaussian kernel of {fwhm:.3g} {found.length_unit} "
+        "full width at half maximum, renormalised at their edge"
     )
     complete = " at which every subject had a value" * (found.scale == "plain")
     return f"The analysis took the {voxels} of {mask}{complete}. The maps were {smoothed if fwhm else 'not smoothed'}."

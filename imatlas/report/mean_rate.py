@@ -16,8 +16,8 @@ from . import figures, page
 from .allowance import sampled
 from .annotations import ColourBar
 from .montage import montage
-from .overlays import signed_scale
 from .planes import display_range, grey, planes_through, suited
+from .scales import signed_scale
 from .signed_maps import coloured
 
 FWHM = 4  # voxels, as in `compare`

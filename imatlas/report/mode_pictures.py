@@ -20,8 +20,8 @@ from . import figures, page
 from .allowance import sampled
 from .annotations import ColourBar, Legend, signed
 from .montage import montage
-from .overlays import magnitude_scale, signed_scale
 from .planes import Plane, display_range, edges_of, grey, planes_through, suited, tinted
+from .scales import magnitude_scale, signed_scale
 from .signed_maps import coloured
 
 SDS = range(-3, 4)

@@ -6,17 +6,23 @@ from dataclasses import replace
 from ..options import Metric
 from ..spelling import counted
 from ..stats.model import Model
+from ..store.atlas_folder import AnyAtlas
 from ..store.atlas_record import AtlasRecord, ImageAtlasRecord, ShapeAtlasRecord
+from ..store.study_folder import StoredStudy
 from .methods import SOFTWARE, atlas_words, registration_words
 from .shape_methods import shape_atlas_words
 
 
-def built_words(record: AtlasRecord) -> str:
+def built_words(atlas: AnyAtlas) -> str:
     """How the atlas was built."""
-    if isinstance(record, ImageAtlasRecord):
+    record = atlas.record
+    if isinstance(record, ShapeAtlasRecord):
+        return shape_atlas_words(record)
+    assert isinstance(record, ImageAtlasRecord)
+    if not StoredStudy.is_in(atlas.folder):
         return atlas_words(record, "subject")
-    assert isinstance(record, ShapeAtlasRecord)
-    return shape_atlas_words(record)
+    people = "Each person's visits were matched to an unbiased template of their own (Reuter et al., 2012)."
+    return f"{people} {atlas_words(record, 'within-person template')}"
 
 
 def model_words(model: Model) -> str:

@@ -9,7 +9,7 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from importlib.resources import files
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from PIL import Image as Picture
 
@@ -75,21 +75,6 @@ def image(content: bytes, kind: str, alt: str, width: int | None = None) -> str:
 def attachment(name: str, content: bytes) -> str:
     """A file that goes into the folder `FIGURES` when the page is written. `name` is ours, never a user's."""
     return f'<a download="{name}" href="data:;base64,{base64.b64encode(content).decode()}">{name}</a>'
-
-
-def plotted(figure: Any, alt: str) -> str:
-    """A matplotlib figure."""
-    buffer = io.BytesIO()
-    figure.savefig(buffer, format="png", dpi=110, metadata={"Software": None})
-    return image(buffer.getvalue(), "png", alt)
-
-
-def svg(width: float, height: float, content: str, alt: str) -> str:
-    style = 'fill="none" stroke-linecap="round" stroke-linejoin="round"'
-    document = (
-        f'<svg xmlns="http://www.w3.org/2000/svg" width="{width:.0f}" height="{height:.0f}" {style}>{content}</svg>'
-    )
-    return image(document.encode(), "svg+xml", alt)
 
 
 def captioned(content: str, caption: str, file: str = "") -> str:

@@ -22,9 +22,9 @@ from .annotations import ColourBar, Pen
 from .atlas_subjects import article, verdict_cell
 from .mean_rate import FWHM, anatomy_mask, in_per_cent, rate_label
 from .montage import BLACK, WHITE, Panel, montage
-from .overlays import signed_scale
 from .pair import remarks
 from .planes import Plane, display_range, grey, planes_through, suited
+from .scales import signed_scale
 from .signed_maps import coloured
 
 BUDGET = 6_000_000  # characters of the page, for all of the pictures

@@ -44,7 +44,7 @@ class ProjectionMethods:
     def section(self, used: Sequence[str | None], *, masked: bool) -> str:
         record = self.atlas.record
         return methods_section(
-            built_words(record),
+            built_words(self.atlas),
             newcomer_words(record, self.metric, used, masked=masked),
             "The template's labels were carried back by the inverse transform."
             * (record.has_intensities and self.atlas.has_labels),

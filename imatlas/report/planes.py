@@ -95,15 +95,6 @@ def tinted(rgb: np.ndarray, opacity: np.ndarray, colour: np.ndarray = _EDGE_COLO
     return rgb + (colour - rgb) * opacity[..., None]
 
 
-def side_by_side(panels: Sequence[np.ndarray], background: int = 0) -> Picture.Image:
-    height = max(len(panel) for panel in panels)
-    padded = [
-        np.pad(p, [((height - len(p)) // 2, (height - len(p) + 1) // 2), (4, 4), (0, 0)], constant_values=background)
-        for p in panels
-    ]
-    return Picture.fromarray(np.hstack(padded).astype(np.uint8))
-
-
 def deformed_grid(plane: Plane, landed: np.ndarray, backdrop: np.ndarray, spacing: int = 7) -> np.ndarray:
     """The lines of a regular grid in the plane, through where its points have `landed`, projected back onto it."""
     points = plane.points

@@ -71,7 +71,7 @@ def regression_words(trend: Trend, by: str, *, is_chosen: bool) -> list[str]:
     linear += ["intensities"] * bool(trend.intensities) + ["label maps"] * bool(trend.labels)
     fits.append(f"local linear fits of the {', '.join(linear[:-1])} and {linear[-1]}")
     return [
-        built_words(trend.departures.atlas.record),
+        built_words(trend.departures.atlas),
         f"With {SOFTWARE}, templates were estimated as a function of {by} from {counted(len(trend.ids), 'subject')} by "
         f"kernel regression (compare Davis et al., 2010): {', and '.join(fits)}.",
         f"The Gaussian kernel's standard deviation, in the units of {by}, was {kernel}, and widened where subjects "

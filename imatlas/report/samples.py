@@ -7,7 +7,6 @@ import numpy as np
 
 from ..geometry import Image
 from ..io.images import read_image
-from ..io.shapes import read_shape
 from ..spelling import counted
 from ..stats.model import Model
 from ..store.atlas_folder import AnyAtlas
@@ -15,8 +14,8 @@ from . import page
 from .methods import SOFTWARE, methods_section
 from .origin import built_words, model_words
 from .planes import display_range, planes_through, suited
+from .shape_projection import sample_shapes
 from .sheets import Views, grey_panels, series
-from .sketch import sketches
 
 _SHOWN, _MODES_LISTED = 23, 8  # with the template, the samples fill four rows of six
 _PIXELS = 280
@@ -34,7 +33,7 @@ def write_samples_report(
     words += f" The first {_SHOWN} of {len(images):,} are shown." * (len(images) > _SHOWN)
     pictures = _images(atlas.image(), images[:_SHOWN]) if atlas.record.has_intensities else []
     sections = [
-        page.section("samples", "Samples", page.paragraph(words), *pictures, *_shapes(shapes[:_SHOWN])),
+        page.section("samples", "Samples", page.paragraph(words), *pictures, *sample_shapes(atlas, shapes[:_SHOWN])),
         _scores_section(images, scores),
         methods_section(*methods),
     ]
@@ -46,10 +45,10 @@ def sample_words(model: Model, count: int, seed: int | None, greatest: float) ->
     anatomies = counted(count, "synthetic anatomy was", "synthetic anatomies were")
     drawn = f"drawn independently from a standard normal distribution, cut at ±{greatest:g} (seed {seed})"
     return [
-        built_words(model.space.atlas.record),
+        built_words(model.space.atlas),
         model_words(model),
         f"With {SOFTWARE}, {anatomies} made by deforming the template by the mean plus the modes, weighted by scores "
-        f"in standard deviations that were {'chosen by hand' if seed is None else drawn}.",
+        f"in standard deviations that were {'specified' if seed is None else drawn}.",
     ]
 
 
@@ -59,15 +58,6 @@ def _images(template: Image, files: Sequence[Path]) -> list[str]:
     views = [Views("template", grey_panels(planes, template, limits))]
     views += [Views(_name(file), grey_panels(planes, read_image(file), limits)) for file in files]
     return series(views, pixels, "samples", "The template and the samples, on the same planes and at one scale.")
-
-
-def _shapes(files: Sequence[Path]) -> list[str]:
-    outlines = [read_shape(file) for file in files]
-    cards = [
-        page.captioned(sketches(outlines, 340)[0].shape(shape, page.BLUE).svg(file.name), file.name)
-        for file, shape in zip(files, outlines, strict=True)
-    ]
-    return [page.row(cards)] if cards else []
 
 
 def _scores_section(files: Sequence[Path], scores: np.ndarray) -> str:

@@ -62,7 +62,7 @@ def segmentation_words(labeller: Labeller, scans: Mapping[str, ScanRecord], *, m
             f"a scan near the labels {'was' if labeller.voters == 1 else 'were'}"
         )
     return [
-        built_words(record),
+        built_words(labeller.atlas),
         newcomer_words(record, labeller.tuning.metric, [scan.match.metric for scan in scans.values()], masked=masked),
         "No further velocities were composed for new scans." * bool(record.options.tuning.refine),
         f"{voters} then registered diffeomorphically to the scan itself.",

@@ -9,7 +9,7 @@ from ..store.atlas_folder import AnyAtlas
 from . import figures
 from .annotations import ColourBar, Key, Legend
 from .montage import BLACK
-from .overlays import magnitude_scale, signed_scale
+from .scales import magnitude_scale, signed_scale
 from .shape_scene import Scene, unit_of
 
 _FAINT = 0.3  # the opacity of what is not significant

@@ -35,7 +35,7 @@ def gaps_to(shape: Shape, start: Shape) -> np.ndarray:
 
 def gaps_figure(scene: Scene, gaps: Mapping[str, np.ndarray], caption: str) -> str:
     """`gaps` holds a distance for each point of the scene's shape, by each stage's title."""
-    from .overlays import magnitude_scale  # a match of curves need not wait for matplotlib
+    from .scales import magnitude_scale  # a match of curves need not wait for matplotlib
 
     every = np.concatenate(list(gaps.values()))
     scale = magnitude_scale(float(np.percentile(every, 99)), "YlGn")

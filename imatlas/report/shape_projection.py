@@ -13,8 +13,8 @@ from ..stats.norms import LEVEL, Standing
 from ..store.atlas_folder import AnyAtlas
 from . import figures, page
 from .annotations import ColourBar, Legend
-from .overlays import magnitude_scale
 from .pair import remarks
+from .scales import magnitude_scale
 from .shape_overlap import ALIGNED, DEFORMED, overlap_figures
 from .shape_scene import BLUE, ORANGE, Layer, Scene, in_rows, unit_of
 

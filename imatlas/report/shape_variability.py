@@ -9,7 +9,7 @@ from ..stats.variability import as_matrices, rms_of
 from . import figures, page
 from .annotations import ColourBar, Key, Legend, signed
 from .montage import Panel
-from .overlays import magnitude_scale
+from .scales import magnitude_scale
 from .shape_scene import BLUE, GREY, Layer, Scene, in_columns, in_rows, unit_of
 from .shape_views import View
 

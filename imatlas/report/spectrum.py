@@ -10,7 +10,7 @@ from ..surfaces.patch import Patch, edges_of
 from . import figures, page
 from .annotations import ColourBar, Key, Legend
 from .montage import Panel
-from .overlays import signed_scale
+from .scales import signed_scale
 from .shape_scene import Scene, in_rows
 from .shape_views import SIDES, side_of
 from .surface import BONE

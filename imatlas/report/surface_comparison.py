@@ -12,7 +12,7 @@ from ..stats.design import Design, TableDesign
 from ..stats.morphometry import SIGNIFICANCE
 from . import page
 from .annotations import ColourBar
-from .overlays import magnitude_scale, signed_scale
+from .scales import magnitude_scale, signed_scale
 from .shape_scene import shortened
 from .spectrum import MOST_SHOWN, SurfacePictures
 from .surface import BONE

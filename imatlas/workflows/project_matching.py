@@ -26,7 +26,8 @@ from ..registration.pair import warped
 from ..registration.quality import quality
 from ..registration.scan import Scan, prepare
 from ..registration.verdict import mask_doubts
-from ..report.projection import scan_sections, shape_sections
+from ..report.projection import scan_sections
+from ..report.shape_projection import shape_sections
 from ..report.stages import before_and_after
 from ..stats.tangent import anatomy
 from ..store.atlas_folder import TEMPLATE, ImageAtlas, StoredAtlas, domain_of
@@ -140,7 +141,7 @@ class ShapeMatcher:
         record = replace(TransformRecord.read(staging), verdict="doubtful" if doubts else "good", doubts=doubts)
         record.write(staging)
         summary = {"verdict": record.verdict, "doubts": list(doubts), "notes": [], **match.quality.figures()}
-        return Matched(name, summary, shape_sections(route.template, shape, match, doubts), staging)
+        return Matched(name, summary, shape_sections(route.template, shape, match, doubts, self._atlas), staging)
 
     def _read(self, new: NewShape) -> Shape:
         return read_usable([self._file, new.source], self._route.tuning.metric)[1]

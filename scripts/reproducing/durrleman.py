@@ -10,7 +10,7 @@ import imatlas
 from imatlas.curves.geodesic import Momenta
 from imatlas.geometry import Curves, Mesh, move_points
 from imatlas.io.shapes import read_shape
-from imatlas.report.overlays import magnitude_scale
+from imatlas.report.scales import magnitude_scale
 from imatlas.report.surface import SurfaceView, facing
 from imatlas.stats.model import Model
 from imatlas.stats.variability import as_matrices

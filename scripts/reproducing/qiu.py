@@ -6,7 +6,7 @@ import numpy as np
 from benchmarking.bench import Row
 
 from imatlas.io.vertex_maps import read_patch
-from imatlas.report.overlays import magnitude_scale, signed_scale
+from imatlas.report.scales import magnitude_scale, signed_scale
 from imatlas.report.spectrum import domain_colours
 from imatlas.report.surface import SurfaceView, facing
 from imatlas.surfaces.basis import eigenbasis
