@@ -87,7 +87,7 @@ def test_segment_shows_a_doubtful_scan_first_with_a_remedy_of_its_own(modelled, 
 
 def test_samples_say_how_their_scores_were_got(modelled, tmp_path):
     assert "(seed 3)" in report_of(imatlas.sample(modelled, tmp_path, n=1, seed=3).folder)
-    assert "chosen by hand" in report_of(imatlas.sample(modelled, tmp_path, coefficients=[2]).folder)
+    assert "that were specified" in report_of(imatlas.sample(modelled, tmp_path, coefficients=[2]).folder)
 
 
 def test_a_thumbnail_keeps_to_its_budget():
