@@ -41,7 +41,8 @@ _running: ContextVar[Command | None] = ContextVar("running", default=None)
 
 @contextlib.contextmanager
 def running(command: Command) -> Iterator[None]:
-    token = _running.set(command)
+    """A command that another one calls is not what the user typed."""
+    token = _running.set(_running.get() or command)
     try:
         yield
     finally:
