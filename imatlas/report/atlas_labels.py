@@ -1,6 +1,5 @@
 """The label atlas in a report, and how well each subject's labels overlap it."""
 
-import colorsys
 from collections import Counter, defaultdict
 from collections.abc import Mapping
 from functools import partial
@@ -14,12 +13,12 @@ from ..progress import counting
 from ..store.atlas_folder import ImageAtlas
 from ..store.originals import Original, labelled_ids
 from . import figures, page
-from .annotations import Colour, Legend
+from .annotations import Legend
 from .atlas_subjects import subject_link
+from .label_pictures import label_colours
 from .montage import montage
 from .planes import display_range, grey, planes_through, suited, tinted
 
-_GOLDEN = 0.618034  # hues this far apart stay distinct, however many there are
 _MOST_IN_LEGEND, _LONGEST_NAME = 30, 36
 _OVERLAP = (
     "Dice is the overlap of a subject's label, in template space, with the atlas's. Means are over the labels that "
@@ -127,7 +126,8 @@ def _picture(atlas: ImageAtlas, labels: Image, names: Mapping[int, str]) -> str:
     inside = np.nonzero(labels.values)
     # Through labelled voxels, however few, and a little off the midline.
     centre = labels.grid.to_world(np.quantile(inside, 0.42, axis=1, method="nearest")) if len(inside[0]) else None
-    colours = np.array([_colour(rank) for rank in range(len(ids) + 1)])
+    by_label = label_colours(ids)
+    colours = np.array([*by_label.values(), (0, 0, 0)])
     panels, areas = [], Counter[int]()
     # Sampled at full size, because enlarging would blend neighbours' colours.
     for plane in planes_through(template, pixels, centre):
@@ -136,15 +136,9 @@ def _picture(atlas: ImageAtlas, labels: Image, names: Mapping[int, str]) -> str:
         panels.append(plane.panel(view))
         areas += _sizes(seen)
     keyed = sorted(label for label, _ in areas.most_common(_MOST_IN_LEGEND))
-    entries = [(_name(label, names), _colour(ids.index(label))) for label in keyed]
+    entries = [(_name(label, names), by_label[label]) for label in keyed]
     drawn = montage([panels], pixels, keys=[Legend(entries)] if entries else [])
     caption = "The label that most subjects have at each place, over the template."
     if len(areas) > len(keyed):
         caption += f" The legend names the {len(keyed)} largest of the {len(areas)} in view."
     return figures.picture(drawn, "label-atlas", caption)
-
-
-def _colour(rank: int) -> Colour:
-    strength, brightness = ((0.85, 255), (0.45, 255), (0.9, 170))[rank % 3]
-    red, green, blue = colorsys.hsv_to_rgb(rank * _GOLDEN % 1, strength, brightness)
-    return round(red), round(green), round(blue)
