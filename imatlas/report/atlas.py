@@ -59,7 +59,9 @@ def _overview(atlas: ImageAtlas, template: Image) -> str:
     summary, grid, tuning = atlas.record.summary, template.grid, atlas.record.options.tuning
     facts = {
         "Grid": f"{' × '.join(map(str, grid.shape[: grid.ndim]))} at {grid.voxel_size:.3g} mm",
-        "Settings": f"{tuning.preset}, {tuning.metric}, linear: {tuning.linear}",
+        "Preset": tuning.preset,
+        "Metric": tuning.metric,
+        "Linear stage": tuning.linear,
         "Mean correlation": summary.mean_correlation,
         "Folds": summary.folds,
         "Flagged subjects": len(summary.outliers),

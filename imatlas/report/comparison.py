@@ -130,7 +130,7 @@ def _modes(found: Comparison) -> str:
     modes = "the first mode" if joint["k"] == 1 else f"the first {joint['k']} modes together"
     about = (
         "The modes are the main ways in which the atlas's subjects vary, and each subject has a score on each. "
-        f"On {modes}, {statistic}, p = {joint['p']:.3g}."
+        f"On {modes}, {statistic}, p = {joint['p']:.3g}. That is one test, and is not corrected for any other."
     )
     rows = [
         {

@@ -28,8 +28,8 @@ def _measure(found: Comparison) -> str:
     overall = f"with each subject's global size {'included' if options.global_size else 'removed'}"
     if found.scale == "rate":
         return (
-            f"Each person's rate of change in log volume, per {found.time_unit}, was fitted over their visits and "
-            "carried to the template."
+            f"Each person's rate of change in log {Words(found).size}, per {found.time_unit}, was fitted over their "
+            "visits and carried to the template."
         )
     if found.scale == "log size":
         return (

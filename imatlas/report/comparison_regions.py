@@ -44,7 +44,7 @@ def regional_measure(found: Comparison, regional: RegionalComparison) -> str:
         "template labels": "the template's labels and each subject's deformation",
     }.get(regional.source, "some subjects' own labels, and the template's for the rest")
     if found.scale == "rate":
-        return f"the rate of change in each region's log volume, from {source}"
+        return f"the rate of change in each region's log {Words(found).size}, from {source}"
     relative = "" if found.options.global_size else " relative to the subject's global size"
     return f"the logarithm of each region's volume{relative}, from {source}"
 

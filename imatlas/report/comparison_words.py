@@ -25,6 +25,10 @@ class Words:
         return named.get(self.found.scale, "modulated " * options.modulate + options.measure)
 
     @property
+    def size(self) -> str:
+        return "area" if 1 in self.found.inside.shape else "volume"
+
+    @property
     def heading(self) -> str:
         """A user's name keeps its case."""
         return f"Maps of {self.measure}" if self.found.scale == "plain" else self.measure.capitalize()

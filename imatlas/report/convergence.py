@@ -16,7 +16,11 @@ _MOST_TICKS = 10
 
 def convergence_section(rounds: Sequence[ImageRound]) -> str:
     last = rounds[-1].change
-    verdict = "It has converged." if last <= CONVERGED else "It was still moving; --rounds gives it more."
+    verdict = (
+        "It has converged."
+        if last <= CONVERGED
+        else "It was still moving; a slower --preset, or `build --rounds`, gives it more."
+    )
     words = f"The last round changed the template by {100 * last:.2g}% of its RMS intensity. {verdict}"
     changes = _plot(rounds, [100 * row.change for row in rounds], "change (% of RMS intensity)", 100 * CONVERGED)
     plots = [figures.drawing(changes, "convergence", "How much each round changed the template.")]

@@ -21,7 +21,10 @@ def built_words(atlas: AnyAtlas) -> str:
     assert isinstance(record, ImageAtlasRecord)
     if not StoredStudy.is_in(atlas.folder):
         return atlas_words(record, "subject")
-    people = "Each person's visits were matched to an unbiased template of their own (Reuter et al., 2012)."
+    people = (
+        "Each person's visits were registered to one another, and averaged into an unbiased template of their own "
+        "(compare Reuter et al., 2012)."
+    )
     return f"{people} {atlas_words(record, 'within-person template')}"
 
 

@@ -55,8 +55,8 @@ def standing_section(yardstick: Yardstick, standing: Standing) -> str:
     caution = too_few_members(count) or ""
     if standing.threshold is not None:
         caution = (
-            f"Beyond |z| = {standing.threshold:.3g}, which at most {LEVEL:.0%} of ordinary subjects pass anywhere, "
-            f"lies {np.mean(standing.p_fwe <= LEVEL):.2%} of it."
+            f"At most {LEVEL:.0%} of ordinary subjects pass |z| = {standing.threshold:.3g} anywhere. "
+            f"This one does so in {np.mean(standing.p_fwe <= LEVEL):.2%} of its anatomy."
         )
     if isinstance(measure, LocalSize):
         pictures = _size_map(yardstick.atlas.image(), measure, standing)

@@ -8,12 +8,11 @@ from ..stats.morphometry import SIGNIFICANCE
 from ..store.atlas_folder import AnyAtlas
 from . import figures
 from .annotations import ColourBar, Key, Legend
+from .comparison_words import CORRECTED, Words
 from .montage import BLACK
 from .scales import magnitude_scale, signed_scale
 from .shape_scene import Scene, unit_of
 
-_FAINT = 0.3  # the opacity of what is not significant
-_LEAST_T = 4.0  # at the end of the scale, so that noise stays pale
 _PLAIN_CURVE, _PLAIN_MESH = 0.72, 0.88
 
 
@@ -30,22 +29,23 @@ def shape_findings(atlas: AnyAtlas, found: Comparison) -> str:
     )
     statistic = summed / np.maximum(covered, 1e-6) * tested
 
-    limit = max(float(np.percentile(np.abs(statistic), 99.5)), _LEAST_T if is_t else _LEAST_T**2)
+    limit = float(np.abs(statistic[significant]).max(initial=1))
     scale = signed_scale(limit) if is_t else magnitude_scale(limit, "YlOrRd")
-    opacity = np.where(significant, 1, _FAINT * tested)[:, None]
     plain = _PLAIN_CURVE if isinstance(shape, Curves) else _PLAIN_MESH
-    colours = opacity * scale.to_rgba(statistic)[:, :3] + (1 - opacity) * plain
+    colours = np.where(significant[:, None], scale.to_rgba(statistic)[:, :3], plain)
 
-    keys: list[Key] = [ColourBar.showing(scale, fit.name, statistic)]
+    keys: list[Key] = []
     if significant.any():
-        keys.append(Legend([(f"outline: family-wise p ≤ {SIGNIFICANCE}", BLACK)]))
-        verdict = "Significant parts are solid and outlined, and the rest are faint."
+        words = Words(found)
+        meaning = f"positive is {words.direction(1)}" if is_t else "how clearly the groups differ"
+        keys += [ColourBar(scale, f"{words.statistic}: {meaning}"), Legend([(f"outline: {CORRECTED}", BLACK)])]
+        verdict = "Only significant parts are coloured and outlined. A cluster that lies off the shape is not seen."
     elif found.significant_voxels:
         verdict = "The significant voxels all lie off the shape, where no data decide the deformation."
     else:
-        verdict = "Nothing is significant, so all of it is faint."
+        verdict = "Nothing is significant, so nothing is coloured."
     scene = Scene(shape, unit_of(atlas.record), size=None)
     title = "" if significant.any() else "No part of the shape differs significantly"
     drawn = scene.montage([scene.mapped(colours, marked=significant)], *keys, titles=[title])
-    untested = " Parts that were not tested are plain grey." * (not tested.all())
+    untested = f" {1 - tested.mean():.0%} of its points were not tested." * bool(tested.mean() < 0.995)
     return figures.picture(drawn, "findings", f"{fit.name} on the template's shape. {verdict}{untested}{scene.note}")

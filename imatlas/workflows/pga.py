@@ -60,7 +60,7 @@ def _check_has_modes(atlas: AnyAtlas, modes: int) -> None:
     if count < needed:
         raise InputError(
             f"{atlas.folder}: too few subjects: it has {count}, and this needs {needed}. "
-            "Add subjects, or ask for fewer modes."
+            f"Add subjects{', or ask for fewer modes' * (count >= 3)}."
         )
 
 
