@@ -1,4 +1,4 @@
-"""When two names are the same, and how a count is put."""
+"""When two names are the same, and how a count or a long name is put."""
 
 import unicodedata
 
@@ -11,3 +11,9 @@ def folded(text: str) -> str:
 def counted(count: int, one: str, several: str | None = None) -> str:
     """Such as "1 mode" or "1,200 modes"."""
     return f"{count:,} {one if count == 1 else several or f'{one}s'}"
+
+
+def abridged(name: str, longest: int) -> str:
+    """Without its middle, if it is longer."""
+    half = longest // 2
+    return name if len(name) <= longest else f"{name[:half]}…{name[-half:]}"

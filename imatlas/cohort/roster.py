@@ -84,11 +84,11 @@ def _id_column(table: Table, ids_by_name: Mapping[str, str]) -> str:
 
     Plain numbers are no evidence, since ages or scores may equal ids by chance.
     """
-    known = {_without_scan(name) for name in ids_by_name}
-    if known & set(map(_without_scan, table.cells("subject"))):
+    known = {loose_name(name) for name in ids_by_name}
+    if known & set(map(loose_name, table.cells("subject"))):
         return "subject"
     counts = {
-        name: len(known & {_without_scan(cell) for cell in cells if as_number(cell) is None})
+        name: len(known & {loose_name(cell) for cell in cells if as_number(cell) is None})
         for name, cells in table.columns.items()
     }
     best = max(counts, key=counts.__getitem__)
@@ -97,9 +97,9 @@ def _id_column(table: Table, ids_by_name: Mapping[str, str]) -> str:
 
 def _warn_of_rival_ids(table: Table, ids: Mapping[int, str], ids_by_name: Mapping[str, str]) -> None:
     """A column that only counts the rows, 1, 2, 3, fits sub-01, sub-02 and sub-03 too."""
-    known = {_without_scan(name): id for name, id in ids_by_name.items()}
+    known = {loose_name(name): id for name, id in ids_by_name.items()}
     for name, cells in table.columns.items():
-        own = {row: known.get(_without_scan(cells[row])) for row in ids}
+        own = {row: known.get(loose_name(cells[row])) for row in ids}
         differing = [row for row, id in own.items() if id not in (None, ids[row])]
         # Ages or scores may equal many ids by chance, but hardly all.
         are_numbers = any(as_number(cells[row]) is not None for row in ids)
@@ -139,7 +139,12 @@ def _warn_of_visits(table: Table, column: str, rows: Sequence[int]) -> None:
 def _unpadded(name: str) -> str:
     """As a spreadsheet leaves 001, or as BIDS writes it."""
     bare = re.sub(r"^sub[-_]?(?=\d)|^sub-", "", folded(unquoted(name)))
-    return re.sub(r"(?<![\d.])0+(?=\d)", "", re.sub(r"^(\d+)\.0$", r"\1", bare))
+    return without_zeros(bare)
+
+
+def without_zeros(name: str) -> str:
+    """The same for 2, 02 and 2.0."""
+    return re.sub(r"(?<![\d.])0+(?=\d)", "", re.sub(r"^(\d+)\.0$", r"\1", name))
 
 
 def _stem(name: str) -> str:
@@ -147,13 +152,9 @@ def _stem(name: str) -> str:
     return _unpadded(file_stem(PureWindowsPath(name)) if is_file else name)
 
 
-def _without_scan(name: str) -> str:
-    return _SCAN_SUFFIX.sub("", _stem(name))
-
-
 def loose_name(name: str) -> str:
     """The same for `sub-01_T1w.nii.gz`, `SUB-01` and `1`."""
-    return _without_scan(name)
+    return _SCAN_SUFFIX.sub("", _stem(name))
 
 
 def _person(name: str) -> str:
@@ -166,8 +167,8 @@ _KEYS: tuple[tuple[Callable[[str], str], Callable[[str], str]], ...] = (
     (folded, folded),
     (_unpadded, _unpadded),
     (_stem, _stem),
-    (_stem, _without_scan),
-    (_without_scan, _stem),
+    (_stem, loose_name),
+    (loose_name, _stem),
     (_unpadded, _person),
 )
 

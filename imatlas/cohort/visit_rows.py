@@ -9,7 +9,7 @@ from typing import NamedTuple
 from ..io.cells import as_number, is_missing
 from ..io.tables import Table, unquoted
 from ..spelling import folded
-from .roster import Roster, matched_roster
+from .roster import Roster, matched_roster, without_zeros
 
 _NAMES_VISITS = re.compile(r"ses(?=sion|_)|visit|viscode|time_?point|wave|event")
 
@@ -83,4 +83,4 @@ def _matching(
 def _session_key(name: str, person: str) -> str:
     """The same for 2, 2.0, ses-02 and <person>_2."""
     bare = folded(unquoted(name)).removeprefix(f"{folded(person)}_").removeprefix("ses-")
-    return re.sub(r"(?<![\d.])0+(?=\d)", "", re.sub(r"^(\d+)\.0$", r"\1", bare))
+    return without_zeros(bare)

@@ -5,7 +5,7 @@ from dataclasses import MISSING, Field, dataclass
 from enum import Enum
 from typing import Annotated, Any, NamedTuple, TypeVar, dataclass_transform, get_args
 
-from ..options import Linear, PathLike, check_count
+from ..options import ImageInput, Linear, PathLike, check_count
 
 T = TypeVar("T")
 
@@ -89,6 +89,15 @@ LabelNames = Annotated[
         "The labels' names: a FreeSurfer LUT, an ITK-SNAP label file, or a table of ids and names.",
         metavar="FILE",
         under=Topic.INPUTS,
+    ),
+]
+Masks = Annotated[PathLike | None, Help("Masks named like the images.", metavar="DIR", under=Topic.INPUTS)]
+AlignTo = Annotated[
+    ImageInput | None,
+    Help(
+        "Give the template this image's pose, and save a transform to it in 'standard'.",
+        metavar="IMAGE",
+        under=Topic.TEMPLATE,
     ),
 ]
 Participants = Annotated[

@@ -3,8 +3,21 @@
 from dataclasses import KW_ONLY
 from typing import Annotated
 
-from ..options import Averaging, ImageInput, PathLike, Preset, TableInput, Tuning, check_count, check_positive
-from .declaring import Command, Help, Jobs, LabelNames, Output, Participants, Scheduler, Strict, Topic, declared
+from ..options import Averaging, PathLike, Preset, TableInput, Tuning, check_count, check_positive
+from .declaring import (
+    AlignTo,
+    Command,
+    Help,
+    Jobs,
+    LabelNames,
+    Masks,
+    Output,
+    Participants,
+    Scheduler,
+    Strict,
+    Topic,
+    declared,
+)
 from .images import participant_labels
 
 
@@ -27,7 +40,7 @@ class Longitudinal(Command):
         PathLike | None, Help("Label maps named like some of the images.", metavar="DIR", under=Topic.INPUTS)
     ] = None
     label_names: LabelNames = None
-    masks: Annotated[PathLike | None, Help("Masks named like the images.", metavar="DIR", under=Topic.INPUTS)] = None
+    masks: Masks = None
     bids_suffix: Annotated[
         str, Help("Which BIDS images, such as T2w or acq-mprage_T1w.", metavar="SUFFIX", under=Topic.BIDS)
     ] = "T1w"
@@ -38,14 +51,7 @@ class Longitudinal(Command):
     preset: Annotated[Preset, Help("Speed against accuracy, of the atlas of people.", under=Topic.MATCHING)] = (
         Tuning.preset
     )
-    align_to: Annotated[
-        ImageInput | None,
-        Help(
-            "Give the template this image's pose, and save a transform to it in 'standard'.",
-            metavar="IMAGE",
-            under=Topic.TEMPLATE,
-        ),
-    ] = None
+    align_to: AlignTo = None
     resolution: Annotated[
         float | None,
         Help("The template's voxel size in mm.  [default: the scans']", metavar="MM", under=Topic.TEMPLATE),

@@ -27,11 +27,13 @@ from ..options import (
 from ..spelling import counted
 from .declaring import (
     OUTPUT,
+    AlignTo,
     Command,
     Help,
     Jobs,
     LabelNames,
     LinearStage,
+    Masks,
     Output,
     Participants,
     Scheduler,
@@ -202,7 +204,7 @@ class Build(Matching):
         None
     )
     label_names: LabelNames = None
-    masks: Annotated[PathLike | None, Help("Masks named like the images.", metavar="DIR", under=Topic.INPUTS)] = None
+    masks: Masks = None
     bids_suffix: Annotated[
         str, Help("Which BIDS images, such as T2w or ses-1_T1w.", metavar="SUFFIX", under=Topic.BIDS)
     ] = "T1w"
@@ -220,14 +222,7 @@ class Build(Matching):
             under=Topic.TEMPLATE,
         ),
     ] = None
-    align_to: Annotated[
-        ImageInput | None,
-        Help(
-            "Give the template this image's pose, and save a transform to it in 'standard'.",
-            metavar="IMAGE",
-            under=Topic.TEMPLATE,
-        ),
-    ] = None
+    align_to: AlignTo = None
     average: Annotated[
         Average, Help("'robust' ignores subjects that disagree with the rest at a voxel.", under=Topic.TEMPLATE)
     ] = Averaging.average

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from dataclasses import KW_ONLY
 from typing import Annotated
 
-from ..options import ImageInput, Metric, PathLike, TableInput, check_choice, check_count
-from .declaring import AtlasFolder, Command, Help, Output, Strict, Topic, declared
+from ..options import ImageInput, Metric, TableInput, check_choice, check_count
+from .declaring import AtlasFolder, Command, Help, Masks, Output, Strict, Topic, declared
 
 
 @declared
@@ -18,7 +18,7 @@ class Segment(Command):
     ]
     output: Output
     _: KW_ONLY
-    masks: Annotated[PathLike | None, Help("Masks named like the images.", metavar="DIR", under=Topic.INPUTS)] = None
+    masks: Masks = None
     voters: Annotated[
         int, Help("How many of the most similar labelled subjects label a scan.", metavar="N", under=Topic.MATCHING)
     ] = 10

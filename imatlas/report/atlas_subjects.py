@@ -15,7 +15,7 @@ from ..store.transform_folder import StoredTransform
 from . import page
 from .allowance import Allowance, allowances, sampled
 from .montage import montage
-from .pair import quality_facts, remarks
+from .pair import remarks
 from .planes import deformed_grid, display_range, edges_of, grey, planes_through, suited, tinted
 
 BUDGET = 5_000_000  # characters of the page, for all of the pictures
@@ -98,18 +98,6 @@ class SubjectCards:
         self._panels = 2 if template.grid.is_slice else 4
         self._planes = cache(lambda pixels: planes_through(template, sampled(pixels, template.grid)))
         self._edges = cache(lambda pixels: [edges_of(plane.of(template)) for plane in self._planes(pixels)])
-
-    def card(self, stored: StoredTransform, name: str) -> str:
-        """Of a scan on its own, with its figures."""
-        quality = stored.quality
-        facts = {
-            "Verdict": stored.record.verdict,
-            "Agreement": quality.agreement,
-            **quality_facts(quality),
-            "Size against template": quality.volume_scale,
-        }
-        picture = self.picture(stored, name, Allowance(BUDGET))
-        return f"<article><h3>{page.text(name)}</h3>{page.facts(facts)}{picture}</article>"
 
     def shows_all(self, allowance: Allowance) -> bool:
         return allowance.has_room_for(self._panels)

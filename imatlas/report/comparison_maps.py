@@ -124,8 +124,7 @@ class StatisticMaps:
         steps = np.linspace(-most if words.is_signed else 0, most, 512)
         colours = np.where(np.abs(steps)[:, None] < least, _UNUSED, _colours(steps, least, most))
         scale = ScalarMappable(Normalize(steps[0], most), ListedColormap(colours / 255))
-        meaning = f"positive is {words.direction(1)}" if words.is_signed else "how clearly the groups differ"
-        bar = ColourBar.showing(scale, f"{words.statistic}: {meaning}", self._shown)
+        bar = ColourBar.showing(scale, words.scale_label, self._shown)
         return [bar, Legend([(f"Corrected p ≤ {SIGNIFICANCE}", WHITE), *more])]
 
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..spelling import abridged
 from ..stats.account import GroupColumn, NumberColumn
 from ..stats.comparison_effects import Effects
 from ..stats.morphometry import SIGNIFICANCE
@@ -117,5 +118,4 @@ def _value_label(words: Words) -> str:
 
 
 def _short(name: str, longest: int) -> str:
-    name = " ".join(name.split())
-    return name if len(name) <= longest else f"{name[: longest // 2]}…{name[-(longest // 2) :]}"
+    return abridged(" ".join(name.split()), longest)

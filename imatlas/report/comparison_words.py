@@ -81,6 +81,12 @@ class Words:
         where = f"in {groups[1]} than in {groups[0]}" if groups else f"with greater {design.column}"
         return f"{more if sign > 0 else less} {where}"
 
+    @property
+    def scale_label(self) -> str:
+        """Of the statistic's colour bar."""
+        meaning = f"positive is {self.direction(1)}" if self.is_signed else "how clearly the groups differ"
+        return f"{self.statistic}: {meaning}"
+
     def claim(self, sign: float) -> str:
         """A clause, on a significant result of that sign."""
         design = self.found.design

@@ -18,7 +18,7 @@ _METRICS = {
     "ssd": "squared differences",
     "mi": "mutual information (Maes et al., 1997)",
 }
-_LINEAR = {"rigid": "a rigid", "similarity": "a similarity", "affine": "an affine"}
+LINEAR_WORDS = {"rigid": "a rigid", "similarity": "a similarity", "affine": "an affine"}
 
 
 def methods_section(*sentences: str, name: str = "methods", heading: str = "Methods") -> str:
@@ -53,7 +53,7 @@ def registration_words(tuning: Tuning, metric: str | None = None) -> str:
         "Bias fields were corrected with N4 (Tustison et al., 2010)." * tuning.n4,
         "Intensity histograms were matched." * tuning.match_histograms,
     ]
-    linear = f"{_LINEAR[tuning.linear]} transform" if tuning.linear in _LINEAR else ""
+    linear = f"{LINEAR_WORDS[tuning.linear]} transform" if tuning.linear in LINEAR_WORDS else ""
     if tuning.linear_only:
         sentences.append(f"Scans were matched by {linear} alone." if linear else "Scans were not moved.")
         return " ".join(filter(None, sentences))

@@ -51,7 +51,7 @@ def transform_section(quality: Quality, volume: str) -> str:
     """`volume` is what the ratio of volumes is called."""
     distances = {"curves": quality.curve_distance_mm, "landmarks": quality.landmark_distance_mm}
     facts = {
-        **quality_facts(quality),
+        **_quality_facts(quality),
         volume: quality.volume_scale,
         "Folds": quality.folds,
         **{f"Mean distance of the {name}": f"{mm:.3g} mm" for name, mm in distances.items() if mm is not None},
@@ -59,7 +59,7 @@ def transform_section(quality: Quality, volume: str) -> str:
     return page.section("figures", "The transform", page.facts(facts))
 
 
-def quality_facts(quality: Quality) -> dict[str, object]:
+def _quality_facts(quality: Quality) -> dict[str, object]:
     dice = quality.driving_label_dice
     return {
         "Correlation": quality.correlation,

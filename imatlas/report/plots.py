@@ -4,6 +4,8 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
+from ..spelling import abridged
+
 _LONGEST_NAME = 28
 
 
@@ -17,7 +19,5 @@ def new_figure(columns: int = 1, width: float = 4.6, height: float = 3.0) -> tup
 
 def literal(name: object, longest: int = _LONGEST_NAME) -> str:
     """A user's text for a plot: not mathematics, not hidden from a legend by a first `_`, and not too long to fit."""
-    words = " ".join(str(name).split())
-    if len(words) > longest:
-        words = f"{words[: longest // 2]}…{words[-(longest // 2) :]}"
+    words = abridged(" ".join(str(name).split()), longest)
     return (" " if words.startswith("_") else "") + words.replace("$", r"\$")

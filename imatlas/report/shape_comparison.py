@@ -36,9 +36,7 @@ def shape_findings(atlas: AnyAtlas, found: Comparison) -> str:
 
     keys: list[Key] = []
     if significant.any():
-        words = Words(found)
-        meaning = f"positive is {words.direction(1)}" if is_t else "how clearly the groups differ"
-        keys += [ColourBar(scale, f"{words.statistic}: {meaning}"), Legend([(f"outline: {CORRECTED}", BLACK)])]
+        keys += [ColourBar(scale, Words(found).scale_label), Legend([(f"outline: {CORRECTED}", BLACK)])]
         verdict = "Only significant parts are coloured and outlined. A cluster that lies off the shape is not seen."
     elif found.significant_voxels:
         verdict = "The significant voxels all lie off the shape, where no data decide the deformation."

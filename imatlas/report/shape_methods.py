@@ -3,16 +3,16 @@
 from ..options import CurveTuning
 from ..spelling import counted
 from ..store.atlas_record import ShapeAtlasRecord
+from .methods import LINEAR_WORDS
 from .shape_scene import unit_of
 
-_LINEAR = {"rigid": "a rigid", "similarity": "a similarity", "affine": "an affine"}
 _MEASURES = {"varifold": "varifolds (Charon and Trouvé, 2013)", "current": "currents (Glaunès et al., 2008)"}
 
 
 def linear_words(tuning: CurveTuning) -> str:
-    if tuning.linear not in _LINEAR:
+    if tuning.linear not in LINEAR_WORDS:
         return "Shapes were taken in their own coordinates, with no linear alignment."
-    return f"Shapes were aligned by {_LINEAR[tuning.linear]} transform."
+    return f"Shapes were aligned by {LINEAR_WORDS[tuning.linear]} transform."
 
 
 def measure_words(tuning: CurveTuning, unit: str) -> str:

@@ -9,6 +9,7 @@ from PIL import Image as Picture
 from PIL import ImageColor, ImageDraw
 
 from ..geometry import Curves, Mesh, Shape
+from ..spelling import abridged
 from ..store.atlas_record import AtlasRecord, ShapeAtlasRecord
 from . import page
 from .annotations import Colour, Key
@@ -31,8 +32,7 @@ _LINES_ACROSS = 220  # of the usual width, in a panel
 
 def shortened(name: str) -> str:
     """A user's text, to be written on a picture."""
-    half = _LONGEST_NAME // 2
-    return name if len(name) <= _LONGEST_NAME else f"{name[:half]}…{name[-half:]}"
+    return abridged(name, _LONGEST_NAME)
 
 
 def unit_named(in_pixels: bool | None) -> str:

@@ -20,7 +20,7 @@ from ..commands import Build
 from ..errors import InputError, warn_of_result
 from ..io.files import check_output_folder, remove
 from ..io.images import ImageSource, is_image
-from ..io.label_names import read_label_names, warn_of_unnamed, write_label_names
+from ..io.label_names import warn_of_unnamed, write_label_names
 from ..jobs.machines import machines
 from ..jobs.runner import Runner
 from ..objects.atlas import Atlas, atlas_of
@@ -31,7 +31,7 @@ from ..store.atlas_folder import BIDS_CHOICE, LABEL_NAMES, WORK, ImageAtlas
 from ..store.atlas_record import RECORD, ImageOptions, Member
 from ..store.study_folder import StoredStudy
 from .atlas_building import built
-from .build_inputs import read_subjects
+from .build_inputs import given_label_names, read_subjects
 from .common import workflow
 from .doubts import checked
 
@@ -58,7 +58,7 @@ def build(command: Build) -> Atlas:
     with machines(command.scheduler, command.jobs, command.threads) as available:
         subjects, choice = read_subjects(command)
         subjects = _with_ids(subjects, outdated_ids(given, ImageOptions))
-        names = _label_names(command, subjects)
+        names = given_label_names(command.label_names, has_labels=any(each.labels is not None for each in subjects))
         tuning = as_started(given, command.tuning(channels=len(subjects[0].channels) if subjects else 1))
         inspections = inspect_cohort(subjects, aligned=command.linear == "none")
         if tuning.label_weight:
@@ -91,14 +91,6 @@ def build(command: Build) -> Atlas:
 def _with_ids(subjects: Sequence[Subject], kept: Mapping[str, str]) -> list[Subject]:
     renamed = [replace(subject, id=kept.get(subject.name, subject.id)) for subject in subjects]
     return sorted(renamed, key=lambda subject: subject.id)
-
-
-def _label_names(command: Build, subjects: Sequence[Subject]) -> dict[int, str]:
-    if command.label_names is None:
-        return {}
-    if all(subject.labels is None for subject in subjects):
-        raise InputError(f"{command.label_names}: there are no labels to name. Give --labels, or a column of them.")
-    return read_label_names(command.label_names)
 
 
 def _added_labels(members: Sequence[Member]) -> set[str]:

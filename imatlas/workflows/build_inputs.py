@@ -17,7 +17,8 @@ from ..commands import Build
 from ..errors import InputError, warn
 from ..io.bids import anatomy_files
 from ..io.images import file_of
-from ..options import as_list
+from ..io.label_names import read_label_names
+from ..options import PathLike, as_list
 from ..progress import log
 from ..store.atlas_folder import BIDS_CHOICE
 
@@ -41,6 +42,14 @@ def read_subjects(command: Build) -> tuple[Sequence[Subject], Choice | None]:
     check_fetched(choice)
     announce(choice)
     return _subjects_of(choice, command), choice
+
+
+def given_label_names(file: PathLike | None, *, has_labels: bool) -> dict[int, str]:
+    if file is None:
+        return {}
+    if not has_labels:
+        raise InputError(f"{file}: there are no labels to name. Give --labels, or a column of them.")
+    return read_label_names(file)
 
 
 def _warn_of_repeated_people(subjects: Sequence[Subject]) -> None:

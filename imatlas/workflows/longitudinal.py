@@ -17,10 +17,9 @@ from ..atlas.people.inspection import Inspected, inspect_study
 from ..atlas.people.tables import write_study_tables
 from ..atlas.people.work import StudyJob, StudyRunner
 from ..cohort.inspection import inspect_each, inspect_outsider
-from ..cohort.visits import Study
 from ..commands import Longitudinal
-from ..errors import InputError, InputWarning, warn_of_result
-from ..io.label_names import read_label_names, warn_of_unnamed, write_label_names
+from ..errors import InputWarning, warn_of_result
+from ..io.label_names import warn_of_unnamed, write_label_names
 from ..jobs.lock import locked
 from ..jobs.machines import machines
 from ..jobs.runner import Runner
@@ -34,6 +33,7 @@ from ..store.atlas_record import ImageOptions
 from ..store.study_folder import StoredStudy
 from ..store.study_record import StudyRecord
 from .atlas_building import built_under_lock
+from .build_inputs import given_label_names
 from .common import workflow
 from .doubts import checked
 from .longitudinal_inputs import read_study
@@ -54,7 +54,8 @@ def longitudinal(command: Longitudinal) -> Atlas:
     check_study_folder(given)
     with machines(command.scheduler, command.jobs, command.threads) as available:
         study = read_study(command)
-        names = _label_names(command, study)
+        has_labels = any(visit.labels for person in study.people for visit in person.visits)
+        names = given_label_names(command.label_names, has_labels=has_labels)
         found = inspect_study(study)
         options = _options(command, found, given)
         asked = StudyRecord(complete=False, stiffness=command.stiffness, unit=study.unit, people=found.people)
@@ -81,14 +82,6 @@ def longitudinal(command: Longitudinal) -> Atlas:
         warn_of_result(sentence)
     result = atlas_of(atlas, given, **stored.summary())
     return checked(result, doubtful=bool(concerns.doubts), strict=command.strict)
-
-
-def _label_names(command: Longitudinal, study: Study) -> dict[int, str]:
-    if command.label_names is None:
-        return {}
-    if all(visit.labels is None for person in study.people for visit in person.visits):
-        raise InputError(f"{command.label_names}: there are no labels to name. Give --labels, or a column of them.")
-    return read_label_names(command.label_names)
 
 
 def _options(command: Longitudinal, found: Inspected, folder: Path) -> ImageOptions:

@@ -25,7 +25,7 @@ from ...store.study_record import PERSON_RECORD, PersonEntry
 from ..images.labels import voted_labels
 from .work import FollowedFile, StudyJob, StudyRunner
 
-_LEAST_OVERLAP = 0.35  # of two visits' labels; two tracings of a small structure reach 0.6
+_LEAST_OVERLAP = 0.35  # of two visits' labels, as a share of the voxels that either has
 
 
 def follow_people(runner: StudyRunner, entries: Sequence[PersonEntry]) -> list[Subject]:
