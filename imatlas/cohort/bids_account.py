@@ -25,12 +25,7 @@ def check_fetched(choice: Choice) -> None:
 
 def announce(choice: Choice) -> None:
     root, chosen = choice.root, choice.chosen
-    kinds = Counter(kind_of(each.image) for each in chosen.values())
-    masked = sum(each.mask is not None for each in chosen.values())
-    counts = ", ".join(f"{count} {kind}" for kind, count in kinds.most_common())
-    people = counted(len(chosen), "person", "people")
-    log.info(f"BIDS: one image for {'each of ' * (len(chosen) > 1)}{people} ({counts}), {masked} with a brain mask.")
-    announce_left_out(choice)
+    announce_count(choice, counted(len(chosen), "person", "people"))
     if several := {person: each for person, each in chosen.items() if each.passed_over}:
         example = next(iter(several.values()))
         sessions = ({image.session for image in (each.image, *each.passed_over)} - {None} for each in several.values())
@@ -44,7 +39,13 @@ def announce(choice: Choice) -> None:
     warn_of_images(choice)
 
 
-def announce_left_out(choice: Choice) -> None:
+def announce_count(choice: Choice, whose: str) -> None:
+    """What was chosen for `whose`, such as "3 people", and what was left out."""
+    chosen = choice.chosen.values()
+    kinds = Counter(kind_of(each.image) for each in chosen)
+    counts = ", ".join(f"{count} {kind}" for kind, count in kinds.most_common())
+    masked = sum(each.mask is not None for each in chosen)
+    log.info(f"BIDS: one image for {'each of ' * (len(chosen) > 1)}{whose} ({counts}), {masked} with a brain mask.")
     if derivatives := list_derivatives(choice.root):
         log.info(f"Not used: {listed(map(str, derivatives))}. To build from derivatives, give their own folder.")
     for reason, people in grouped(choice.left_out).items():

@@ -1,16 +1,15 @@
 """Choose one image for each person and session of a BIDS data set."""
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
 from ..errors import InputError, warn
 from ..io.bids import BidsImage, brain_mask_of, list_images
-from ..progress import log
 from ..spelling import counted
 from .bids import Choice, Chosen, choose, kind_of, listed
-from .bids_account import announce_left_out, check_fetched, warn_of_images
+from .bids_account import announce_count, check_fetched, warn_of_images
 from .bids_times import bids_times
 from .study import Listing, Scan
 
@@ -63,12 +62,7 @@ def _by_session(person: Chosen, masks: Mapping[Path, Sequence[BidsImage]]) -> li
 
 def _announce(choice: Choice, visits: Mapping[str, Sequence[Chosen]]) -> None:
     root, chosen = choice.root, choice.chosen
-    kinds = Counter(kind_of(each.image) for each in chosen.values())
-    counts = ", ".join(f"{count} {kind}" for kind, count in kinds.most_common())
-    masked = sum(each.mask is not None for each in chosen.values())
-    sessions = "each of " * (len(chosen) > 1) + counted(len(chosen), "session")
-    log.info(f"BIDS: one image for {sessions} ({counts}), {masked} with a brain mask.")
-    announce_left_out(choice)
+    announce_count(choice, counted(len(chosen), "session"))
     folders = {f"{person} {path.name}" for person in visits for path in (root / person).glob("ses-*") if path.is_dir()}
     if lacking := folders - set(chosen):
         warn(f"{root}: left out {listed(lacking)}: no {choice.suffix} image that can serve.")

@@ -34,6 +34,7 @@ _POOR_IN_HOLLOW = 0.5
 _LEAST_OVERLAP = 0.35  # of the smaller scan's tissue
 _MOST_STRETCH, _SUSPECT_STRETCH = 1.6, 1.4  # along one axis against another
 _LEAST_MASKED, _LEAST_MASKED_INSIDE = 0.12, 0.25
+GIVE_POSE = "give the pose with `register --initial`"
 
 VerdictWord = Literal["good", "doubtful"]
 
@@ -161,8 +162,7 @@ def _little_overlap(evidence: Evidence, overlay: Overlay, tuning: Tuning, from_i
 
 def _poor_match(tuning: Tuning, from_initial: bool) -> str:
     remedy = _pose_remedy(tuning, from_initial) or (
-        "one may be another organ or view, damaged, or in a pose that was not found; "
-        "check the files, or give the pose with `register --initial`"
+        f"one may be another organ or view, damaged, or in a pose that was not found; check the files, or {GIVE_POSE}"
     )
     if tuning.linear == "rigid" and not from_initial:
         remedy += ", and if they differ in size use --linear affine"

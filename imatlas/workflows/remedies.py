@@ -2,9 +2,8 @@
 
 from dataclasses import replace
 
-from ..registration.verdict import Verdict
+from ..registration.verdict import GIVE_POSE, Verdict
 
-_GIVE_POSE = "give the pose with `register --initial`"
 _OF_THE_ATLAS = "--linear", "--stiffness"
 
 
@@ -13,7 +12,7 @@ def for_an_atlas(verdict: Verdict) -> Verdict:
 
 
 def _reworded(doubt: str) -> str:
-    doubt = doubt.replace(_GIVE_POSE, "correct the orientation in the scan's header")
+    doubt = doubt.replace(GIVE_POSE, "correct the orientation in the scan's header")
     if flags := [flag for flag in _OF_THE_ATLAS if flag in doubt]:
         return f"{doubt} The atlas decides {' and '.join(flags)}: give that to `imatlas build`."
     return doubt
