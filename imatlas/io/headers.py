@@ -18,11 +18,17 @@ _ROUNDED_QUATERNION = 1.01  # the greatest length that rounding can explain
 _NOT_IN_ITK = "so they will read this file differently, and transforms made from it will not work on it there."
 
 
+def states_orientation(header: Any) -> bool:
+    if isinstance(header, nib.Nifti1Header):
+        return bool(header["sform_code"] or header["qform_code"])
+    return not isinstance(header, nib.AnalyzeHeader)
+
+
 def nibabel_affine(image: Any, name: str) -> np.ndarray:
     """Voxel to RAS mm, with a warning wherever the header leaves room for doubt."""
     header = image.header
     if not isinstance(header, nib.Nifti1Header):
-        if isinstance(header, nib.AnalyzeHeader):
+        if not states_orientation(header):
             warn(
                 f"{name}: Analyze files store no orientation; LAS is assumed. Check left and right. "
                 f"ITK tools assume another place, {_NOT_IN_ITK} For those, convert it to NIfTI first."
@@ -32,7 +38,7 @@ def nibabel_affine(image: Any, name: str) -> np.ndarray:
     unit = _MILLIMETRES.get(int(header["xyzt_units"]) & 7, 1.0)
     sform_code, qform_code = int(header["sform_code"]), int(header["qform_code"])
     axes = min(len(image.shape), 3)
-    if sform_code or qform_code:
+    if states_orientation(header):
         affine = np.array(header.get_best_affine() if image.affine is None else image.affine, float)
     else:
         warn(f"{name}: the sform and qform codes are both 0, so the orientation is unknown. As in ITK, LPS is assumed.")

@@ -16,7 +16,7 @@ from ..geometry.image import is_known
 from ..spelling import counted
 from . import itk_images
 from .files import atomically, reading
-from .headers import checked_grid, nibabel_affine
+from .headers import checked_grid, nibabel_affine, states_orientation
 from .itk_images import ItkImage
 from .nibabel_images import load_image, load_voxels, time_step
 
@@ -169,6 +169,14 @@ def seconds_between_volumes(source: ImageSource) -> float | None:
         image = _loaded(source, name)
         seconds = image.time_step() if isinstance(image, ItkImage) else time_step(image)
     return seconds if seconds is not None and 0 < seconds < math.inf else None
+
+
+def is_oriented(source: ImageSource) -> bool:
+    """Whether its header says which side is which."""
+    name = source_name(source)
+    with _reading(name):
+        image = _loaded(source, name)
+    return isinstance(image, ItkImage) or states_orientation(image.header)
 
 
 def _reading(name: str) -> contextlib.AbstractContextManager[None]:

@@ -1,16 +1,15 @@
 """What is written on a picture of anatomy: its sides, its position, a scale bar, and the key to its colours."""
 
-import functools
-import importlib.util
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
-from pathlib import Path
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from PIL import Image as Picture
-from PIL import ImageDraw, ImageFont
+from PIL import ImageDraw
+
+from .fonts import font_for
 
 Colour = tuple[int, int, int]
 
@@ -33,10 +32,11 @@ class Pen:
     def write(self, words: str, x: float, y: float, anchor: str) -> None:
         """`anchor` is as in Pillow. The letters have a rim, to be read over anything."""
         line, rim = " ".join(words.split()), self.size // 12
-        self.draw.text((x, y), line, self.ink, _font(self.size), anchor, stroke_width=rim, stroke_fill=self.paper)
+        font = font_for(line, self.size)
+        self.draw.text((x, y), line, self.ink, font, anchor, stroke_width=rim, stroke_fill=self.paper)
 
     def width(self, words: str) -> float:
-        return float(_font(self.size).getlength(" ".join(words.split())))
+        return float(font_for(words, self.size).getlength(" ".join(words.split())))
 
 
 def letter(direction: np.ndarray) -> str:
@@ -52,6 +52,23 @@ def write_sides(pen: Pen, box: tuple[float, float, float, float], right: np.ndar
     pen.write(letter(right), far, down, "rm")
     pen.write(letter(up), across, top, "mt")
     pen.write(letter(-up), across, bottom, "mb")
+
+
+@dataclass(frozen=True)
+class Pin:
+    """A named ring around a place of a panel, which is in the panel's own pixels."""
+
+    across: float
+    down: float
+    name: str
+    colour: Colour
+
+    def paint(self, pen: Pen, left: float, top: float, scale: float) -> None:
+        x, y, radius = left + scale * self.across, top + scale * self.down, 0.6 * pen.size
+        pen.draw.ellipse(
+            (x - radius, y - radius, x + radius, y + radius), outline=self.colour, width=max(pen.size // 8, 1)
+        )
+        replace(pen, ink=self.colour).write(self.name, x + radius, y - radius / 2, "lb")
 
 
 def round_length(most: float) -> float:
@@ -94,7 +111,7 @@ class ColourBar:
                 pen.draw.polygon(corners, tuple(colour.tolist()), pen.ink)
         pen.draw.rectangle((left, top, left + width, top + size - 1), outline=pen.ink)
         pen.write(self.label, left + width / 2, top - size / 4, "md")
-        for tick in _ticks(low, high, most=max(width // (4 * size), 5)):
+        for tick in round_ticks(low, high, most=max(width // (4 * size), 5)):
             x = left + width * ((tick - low) / (high - low) if high > low else 0.5)
             pen.draw.line((x, top + size, x, top + 1.25 * size), pen.ink)
             pen.write(signed(f"{tick:g}"), x, top + 1.35 * size, "mt")
@@ -145,20 +162,8 @@ def signed(number: str) -> str:
     return number.replace("-", "−")
 
 
-def _ticks(low: float, high: float, most: int) -> np.ndarray:
+def round_ticks(low: float, high: float, most: int) -> np.ndarray:
     if high <= low:
         return np.array([low])
     step = round_length(2.5 * (high - low) / most)
     return np.arange(math.ceil(low / step - 1e-6), math.floor(high / step + 1e-6) + 1) * step
-
-
-@functools.cache
-def _font(size: int) -> ImageFont.FreeTypeFont:
-    """The plots' own. It is found without importing matplotlib, which would add a tenth to a registration."""
-    package = importlib.util.find_spec("matplotlib")
-    assert package and package.origin
-    file = Path(package.origin).parent / "mpl-data" / "fonts" / "ttf" / "DejaVuSans.ttf"
-    try:
-        return ImageFont.truetype(str(file) if file.exists() else file.name, size, layout_engine=ImageFont.Layout.BASIC)
-    except OSError:
-        return ImageFont.load_default(size)  # type: ignore[return-value]

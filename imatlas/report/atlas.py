@@ -16,6 +16,7 @@ from .methods import atlas_words, methods_section
 from .montage import montage
 from .pair import remarks
 from .planes import display_range, grey, parallel_planes, planes_through, suited
+from .sides import assumed_sides
 
 _SLICES, _SLICE_PIXELS = 5, 360
 
@@ -26,6 +27,7 @@ def write_atlas_report(atlas: ImageAtlas) -> None:
     table, pictures = subject_sections(atlas, template)
     sections = [
         _verdict(atlas),
+        assumed_sides(atlas=atlas),
         _overview(atlas, template),
         table,
         convergence_section(atlas.record.rounds),

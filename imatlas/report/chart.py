@@ -1,4 +1,4 @@
-"""A plain pair of axes, as SVG: for a page with many small plots, on which matplotlib would spend most of its time."""
+"""A plain pair of axes, as SVG: for many small plots or a quick command, where matplotlib would take most time."""
 
 import html
 import textwrap
@@ -6,14 +6,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from matplotlib.ticker import MaxNLocator
 from PIL import Image as Picture
 
-from .annotations import Pen, signed
+from .annotations import Pen, round_ticks, signed
 
 INK, FAINT = "#1c2430", "#7b8494"
 _LETTER, _LINE, _TICK, _EDGE = 13, 17, 5, 14  # pixels
 _CORNERS = 4, 3, 5, 6
+_MOST_TICKS = 7
 # A little larger than the letters, whose widths it rounds.
 _RULER = Pen(Picture.new("RGB", (1, 1)), _LETTER + 1, (0, 0, 0), (0, 0, 0))
 
@@ -30,9 +30,12 @@ class Axis:
     @classmethod
     def holding(cls, values: np.ndarray, label: str) -> "Axis":
         margin = 0.07 * (np.ptp(values) or abs(values.max()) or 1)
-        low, high = values.min() - margin, values.max() + margin
-        ticks = map(float, MaxNLocator(6, steps=[1, 2, 5, 10]).tick_values(low, high))
-        return cls(low, high, {tick: signed(f"{tick + 0:.8g}") for tick in ticks if low <= tick <= high}, label)
+        return cls.between(values.min() - margin, values.max() + margin, label)
+
+    @classmethod
+    def between(cls, low: float, high: float, label: str) -> "Axis":
+        ticks = round_ticks(low, high, _MOST_TICKS).tolist()
+        return cls(low, high, {tick: signed(f"{tick + 0:.8g}") for tick in ticks}, label)
 
     def share(self, value: float) -> float:
         return (value - self.low) / (self.high - self.low)

@@ -22,6 +22,7 @@ from .design import design_section
 from .pair import doubtful_subjects
 from .shape_comparison import shape_findings
 from .shape_scene import unit_of
+from .sides import assumed_sides
 
 _MOST_NAMED = 4  # regions, in the headline
 
@@ -35,6 +36,7 @@ def write_comparison_report(
     flags = [doubtful_subjects(doubtful), *(page.paragraph(caution, "note") for caution in cautions)]
     sections = [
         page.section("finding", "Finding", *_headline(found), *flags),
+        assumed_sides(atlas=atlas),
         design_section(found.design.account),
         _voxels(found, maps.overview() if maps else shape_findings(atlas, found)),
         clusters_section(found, atlas.grid, maps) if found.clusters else "",

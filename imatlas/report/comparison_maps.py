@@ -11,6 +11,7 @@ from ..geometry import Image
 from ..stats.comparison import Comparison, on_grid
 from ..stats.morphometry import SIGNIFICANCE
 from . import figures
+from .allowance import sampled
 from .annotations import Colour, ColourBar, Key, Legend
 from .comparison_words import CORRECTED, Words
 from .montage import WHITE, Panel, montage
@@ -20,7 +21,6 @@ RED, BLUE = (215, 30, 25), (35, 90, 225)
 _YELLOW, _CYAN, _UNUSED, _PEAK = (255, 235, 60), (110, 240, 255), (90, 90, 90), (40, 230, 90)
 _ROWS, _COLUMNS = 2, 5
 _PIXELS, _SLICE_PIXELS, _LONE_PIXELS = 400, 500, 900  # a panel among others, one beside a plot, and one alone
-_PIXELS_A_VOXEL = 2
 _TESTED, _UNTESTED = 0.8, 0.4  # of the template's brightness, so that a white outline stands out
 _RING = 0.045  # of a panel's longer side
 
@@ -64,7 +64,7 @@ class StatisticMaps:
         """Slices at even steps, and views through the whole, which miss no cluster."""
         is_slice = self._grid.is_slice
         pixels = suited(_LONE_PIXELS if is_slice else _PIXELS, self._grid)
-        planes = parallel_planes(self._layers.template, self._sampled(pixels), _ROWS * _COLUMNS)
+        planes = parallel_planes(self._layers.template, sampled(pixels, self._grid), _ROWS * _COLUMNS)
         panels = [self._panel(plane, self._layers) for plane in planes]
         rows = [panels[start : start + _COLUMNS] for start in range(0, len(panels), _COLUMNS)]
         drawn = montage(rows, pixels, keys=self._keys(), letters=_letters(pixels, 24))
@@ -79,7 +79,7 @@ class StatisticMaps:
     def through(self, peak: np.ndarray, name: str, caption: str) -> str:
         """`peak` is a point in the world."""
         pixels = suited(_SLICE_PIXELS if self._grid.is_slice else _PIXELS, self._grid)
-        planes = planes_through(self._layers.template, self._sampled(pixels), peak)
+        planes = planes_through(self._layers.template, sampled(pixels, self._grid), peak)
         radius = _RING * max(float(np.ptp(plane.points, axis=(0, 1)).max()) for plane in planes)
         panels = [self._panel(plane, self._layers, _ring(plane, peak, radius)) for plane in planes]
         drawn = montage([panels], pixels, keys=self._keys(("Peak", _PEAK)), letters=_letters(pixels, 22))
@@ -87,7 +87,7 @@ class StatisticMaps:
 
     def _projections(self) -> str:
         pixels = suited(figures.PRINT_PIXELS, self._grid)
-        planes = planes_through(self._layers.template, self._sampled(pixels))
+        planes = planes_through(self._layers.template, sampled(pixels, self._grid))
         panels = [
             self._panel(replace(plane, place=f"all {plane.name} slices"), self._layers.through(axis))
             for axis, plane in enumerate(planes)
@@ -95,9 +95,6 @@ class StatisticMaps:
         drawn = montage([panels], pixels, keys=self._keys(), letters=_letters(pixels, 24))
         caption = "Every significant voxel, seen through the whole template. Where they overlap, the strongest shows."
         return figures.picture(drawn, "projections", caption)
-
-    def _sampled(self, pixels: int) -> int:
-        return min(pixels, round(_PIXELS_A_VOXEL * self._grid.extent / self._grid.voxel_size))
 
     def _panel(self, plane: Plane, layers: Layers, ring: np.ndarray | None = None) -> Panel:
         brightness = _UNTESTED + (_TESTED - _UNTESTED) * plane.of(layers.tested)

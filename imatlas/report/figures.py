@@ -8,6 +8,7 @@ from typing import Any
 from PIL import Image as Picture
 
 from . import page
+from .fonts import other_font_file
 
 PRINT_PIXELS = 600  # for a panel: three of them fill a page's width at 300 dpi
 _DPI = 300
@@ -25,8 +26,9 @@ def picture(drawn: Picture.Image, name: str, caption: str, *, scale: float = _SH
 def plot(figure: Any, name: str, caption: str) -> str:
     """A matplotlib figure, as SVG in both places."""
     file = io.StringIO()
+    _give_fonts(figure)
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing from")  # a user can do nothing about the font
+        warnings.filterwarnings("ignore", "Glyph .* missing from")  # no font on this machine has it
         figure.savefig(file, format="svg", dpi=_DPI, metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
     return drawing(_with_plain_ids(file.getvalue()), name, caption)
 
@@ -34,6 +36,12 @@ def plot(figure: Any, name: str, caption: str) -> str:
 def drawing(svg: str, name: str, caption: str) -> str:
     content = svg.encode()
     return page.captioned(page.image(content, "svg+xml", caption), caption, page.attachment(f"{name}.svg", content))
+
+
+def _give_fonts(figure: Any) -> None:
+    for text in figure.findobj(lambda artist: hasattr(artist, "get_fontproperties")):
+        if file := other_font_file(text.get_text()):
+            text.get_fontproperties().set_file(file)
 
 
 def _with_plain_ids(svg: str) -> str:

@@ -1,14 +1,12 @@
-"""The picture of a labelled scan, the key to its colours, and smaller copies of it."""
+"""The picture of a labelled scan, and the key to its colours."""
 
 import colorsys
-import math
 from collections.abc import Sequence
 
 import numpy as np
 from PIL import Image as Picture
 
 from ..geometry import Image
-from . import page
 from .annotations import Colour, Legend, Pen
 from .montage import BLACK, WHITE
 from .planes import display_range, grey, planes_through, suited, tinted
@@ -18,7 +16,6 @@ _PIXELS = 400
 _GOLDEN = 0.618034  # hues this far apart stay distinct, however many there are
 _CLOSE_VOTES = (0.75, (255, 225, 60)), (0.5, (255, 120, 0))  # below each confidence, its colour
 _FIRST_HUE, _HUES = 0.23, 0.76  # the labels leave yellow and orange to those
-_LEAST_WIDTH = 64
 
 
 def label_colours(ids: Sequence[int]) -> dict[int, Colour]:
@@ -64,15 +61,3 @@ def with_key(picture: Picture.Image, key: Legend) -> Picture.Image:
     taller.paste(picture)
     key.paint(Pen(taller, size, WHITE, BLACK), picture.height)
     return taller
-
-
-def thumbnail(picture: Picture.Image, alt: str, budget: float) -> str:
-    """As large as `budget` bytes of the page allow."""
-    width = min(picture.width, 1000, max(round(4.5 * math.sqrt(budget)), _LEAST_WIDTH))
-    while True:
-        size = width, max(round(picture.height * width / picture.width), 1)
-        smaller = picture.resize(size, Picture.Resampling.BICUBIC, reducing_gap=2)
-        shown = page.embedded(smaller, alt, quality=75 if budget > 60_000 else 50)
-        if len(shown) <= budget or width <= _LEAST_WIDTH:
-            return shown
-        width = max(int(0.95 * width * math.sqrt(budget / len(shown))), _LEAST_WIDTH)

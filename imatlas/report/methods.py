@@ -4,6 +4,7 @@ A paragraph cites by the keys of `REFERENCES`, in plain text, and the section li
 """
 
 from .. import __version__
+from ..cohort.roster import listed
 from ..commands.invocation import invocation
 from ..options import FIRST_ENERGY, Tuning
 from ..spelling import counted
@@ -38,13 +39,8 @@ def _provenance() -> str:
     asked = invocation()
     if asked is None:
         return page.facts({"Version": SOFTWARE})
-    inputs = {f"Input: {name}": _listed(files) for name, files in asked.inputs.items()}
+    inputs = {f"Input: {name}": listed(files, _MOST_INPUTS) for name, files in asked.inputs.items()}
     return page.facts({"Version": SOFTWARE, **inputs}) + f'<pre class="command">{page.text(asked.line)}</pre>'
-
-
-def _listed(files: list[str]) -> str:
-    more = len(files) - _MOST_INPUTS
-    return ", ".join(files[:_MOST_INPUTS]) + (f" and {more:,} more" if more > 0 else "")
 
 
 def registration_words(tuning: Tuning, metric: str | None = None) -> str:

@@ -7,7 +7,7 @@ import numpy as np
 from PIL import Image as Picture
 from PIL import ImageFilter
 
-from .annotations import Colour, Key, Pen, write_scale_bar, write_sides
+from .annotations import Colour, Key, Pen, Pin, write_scale_bar, write_sides
 
 BLACK, WHITE = (0, 0, 0), (255, 255, 255)
 _LEAST_LETTER = 9  # pixels
@@ -27,6 +27,7 @@ class Panel:
     place: str = ""
     title: str = ""
     outlines: Sequence[tuple[np.ndarray, Colour]] = ()
+    pins: Sequence[Pin] = ()
 
 
 def montage(
@@ -79,6 +80,8 @@ def _band(row: Sequence[Panel], title: str, pixel: float, style: Pen, unit: str,
     for panel, view, width in zip(row, views, widths, strict=True):
         x, y = left + (width - view.width) // 2, (top + bottom - view.height) // 2
         pen.picture.paste(view, (x, y))
+        for pin in panel.pins:
+            pin.paint(pen, x, y, panel.pixel / pixel)
         if panel.axes:
             box = x - size, y - size, x + view.width + size, y + view.height + size
             write_sides(pen, box, *panel.axes)

@@ -17,7 +17,7 @@ def built_words(atlas: AnyAtlas) -> str:
     """How the atlas was built."""
     record = atlas.record
     if isinstance(record, ShapeAtlasRecord):
-        return shape_atlas_words(record)
+        return shape_atlas_words(record, atlas.shape())
     assert isinstance(record, ImageAtlasRecord)
     if not StoredStudy.is_in(atlas.folder):
         return atlas_words(record, "subject")

@@ -38,16 +38,7 @@ class Marked(NamedTuple):
     css: str
 
 
-class Bar(NamedTuple):
-    """A table cell that shows a share of its width."""
-
-    share: float
-    label: str
-
-
 def text(value: object) -> str:
-    if isinstance(value, Bar):
-        return f'<span class="bar" style="width: {16 * value.share:.2f}rem"></span> {text(value.label)}'
     if isinstance(value, Link):
         return f'<a href="#{text(value.target)}">{text(value.label)}</a>'
     if isinstance(value, Marked):
@@ -117,7 +108,7 @@ def table(rows: Sequence[Mapping[str, object]]) -> str:
 
 def _cell(value: object) -> str:
     """A number is sorted by its value, not by its rounded text."""
-    number = value.share if isinstance(value, Bar) else value.label if isinstance(value, Marked) else value
+    number = value.label if isinstance(value, Marked) else value
     if isinstance(number, numbers.Real) and not isinstance(number, bool) and not math.isnan(number):
         exact = f"{float(number):.7g}".replace("inf", "Infinity")
         return f'<td data-value="{exact}">{text(value)}</td>'

@@ -2,27 +2,32 @@
 
 from collections.abc import Iterable, Sequence
 
+from ..io.images import is_oriented
 from ..options import Axis
 from ..registration.attempts import Problem
 from ..registration.quality import Quality
 from ..registration.verdict import Verdict
+from ..store.spaces import Space
 from . import page
 from .methods import SOFTWARE, methods_section, registration_words
+from .sides import assumed_sides
 
 _CONTRASTS = {"same": "the same", "similar": "not alike", "other": "different"}
 
 
 def pair_report(
-    fixed: str, moving: str, verdict: Verdict, quality: Quality, pictures: Sequence[str], methods: Sequence[str]
+    fixed: Space, moving: Space, verdict: Verdict, quality: Quality, pictures: Sequence[str], methods: Sequence[str]
 ) -> str:
-    """The page. `fixed` and `moving` are the scans' names, and `methods` are from `pair_words`."""
+    """The page. `methods` are from `pair_words`."""
+    names = {"Fixed": fixed.name, "Moving": moving.name}
     sections = [
         verdict_section(verdict),
-        page.section("match", "Before and after", page.facts({"Fixed": fixed, "Moving": moving}), *pictures),
+        assumed_sides([space.name for space in (fixed, moving) if not is_oriented(space.source)]),
+        page.section("match", "Before and after", page.facts(names), *pictures),
         transform_section(quality, "Volume, moving over fixed"),
         methods_section(*methods),
     ]
-    return page.whole_page(f"{moving} onto {fixed}", sections)
+    return page.whole_page(f"{moving.name} onto {fixed.name}", sections)
 
 
 def pair_words(problem: Problem, verdict: Verdict, *, masked: bool, axis: Axis | None) -> list[str]:

@@ -5,11 +5,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..geometry import Image
+from ..io.images import is_oriented
 from ..registration.quality import Quality
 from ..registration.verdict import Verdict
 from ..spelling import counted
 from ..stats.norms import LEVEL, Standing, too_few_members
 from ..stats.yardstick import LocalSize, Yardstick
+from ..store.atlas_folder import ImageAtlas
+from ..store.spaces import Space
 from . import figures, page
 from .annotations import ColourBar, Key, Legend
 from .montage import montage
@@ -21,14 +24,21 @@ from .plots import new_figure
 from .scales import signed_scale
 from .shape_projection import displacement_map
 from .shape_scene import unit_of
+from .sides import assumed_sides
 
 _LEAST_SCALE = 4.0  # SDs, so that an ordinary scan's map stays pale
 _OUTLINE = 60, 220, 90
 
 
-def scan_sections(name: str, verdict: Verdict, quality: Quality, pictures: Sequence[str]) -> list[str]:
-    match = page.section("match", "Match to the template", page.facts({"Scan": name}), *pictures)
-    return [verdict_section(verdict), match, transform_section(quality, "Size against the template")]
+def scan_sections(
+    atlas: ImageAtlas, scan: Space, verdict: Verdict, quality: Quality, pictures: Sequence[str]
+) -> list[str]:
+    return [
+        verdict_section(verdict),
+        assumed_sides([] if is_oriented(scan.source) else [scan.name], atlas),
+        page.section("match", "Match to the template", page.facts({"Scan": scan.name}), *pictures),
+        transform_section(quality, "Size against the template"),
+    ]
 
 
 def standing_section(yardstick: Yardstick, standing: Standing) -> str:
@@ -44,6 +54,7 @@ def standing_section(yardstick: Yardstick, standing: Standing) -> str:
         f"It is further from the mean than {nearer} of {counted(count, 'member')}, "
         "each of which was compared with the others alone."
     )
+    words += " This subject is a member itself, and is not counted among them." * (count < len(yardstick.atlas.ids))
     figure, (axis,) = new_figure(width=5.4, height=2.6)
     axis.hist(standing.members, bins="sqrt", color=GREY, label="members")
     axis.axvline(standing.deviation, color=NEW, linewidth=2.5, label="this subject")

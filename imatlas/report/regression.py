@@ -19,6 +19,7 @@ from .pair import doubtful_subjects
 from .planes import display_range, planes_through, suited
 from .plots import literal, new_figure
 from .sheets import Views, grey_panels, series
+from .sides import assumed_sides
 
 _SHOWN, _WEIGHTS_SHOWN = 23, 6  # with the atlas's own, the templates fill four rows of six
 _PIXELS = 320
@@ -47,13 +48,16 @@ def write_regression_report(
         }
         for each in ordered
     ]
-    bandwidths = {f"Bandwidth for {name}": f"{width:.3g} {unit}".strip() for name, width in trend.bandwidths.items()}
+    bandwidths = {
+        f"Bandwidth for {name}": f"{width:.3g} {unit or f'units of {by}'}" for name, width in trend.bandwidths.items()
+    }
     words = (
         "The size is that of all the anatomy in the template. A shape is as precise as a plain mean of its effective "
         "subjects. A bandwidth wider than the range means one curve for all subjects."
     )
     plot = _plots(trend, ordered, literal(by, 40) + f" ({literal(unit)})" * bool(unit), measure)
     sections = [
+        assumed_sides(atlas=trend.departures.atlas),
         page.section("templates", "Templates", *flags, *_templates(path.parent, trend, ordered, by)),
         page.section("trend", "The trend", page.facts(bandwidths), plot, page.paragraph(words), page.table(rows)),
         design_section(account),

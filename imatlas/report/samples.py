@@ -16,6 +16,7 @@ from .origin import built_words, model_words
 from .planes import display_range, planes_through, suited
 from .shape_projection import sample_shapes
 from .sheets import Views, grey_panels, series
+from .sides import assumed_sides
 
 _SHOWN, _MODES_LISTED = 23, 8  # with the template, the samples fill four rows of six
 _PIXELS = 280
@@ -33,6 +34,7 @@ def write_samples_report(
     words += f" The first {_SHOWN} of {len(images):,} are shown." * (len(images) > _SHOWN)
     pictures = _images(atlas.image(), images[:_SHOWN]) if atlas.record.has_intensities else []
     sections = [
+        assumed_sides(atlas=atlas),
         page.section("samples", "Samples", page.paragraph(words), *pictures, *sample_shapes(atlas, shapes[:_SHOWN])),
         _scores_section(images, scores),
         methods_section(*methods),

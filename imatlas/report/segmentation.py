@@ -15,14 +15,16 @@ from ..segmentation.labeller import Labeller
 from ..spelling import counted
 from ..store.segmentation_folder import PICTURE, VOLUMES, Region, ScanRecord
 from . import figures, page
+from .allowance import allowances
 from .annotations import Colour, Legend
-from .label_pictures import label_colours, thumbnail, with_key
+from .label_pictures import label_colours, with_key
 from .methods import methods_section
 from .origin import built_words, newcomer_words
 from .pair import remarks
+from .sides import assumed_sides
 
-_PICTURE_BYTES = 15e6  # of the page, for all the scans
-_DOUBTFUL_SHARE = 4  # times a good scan's
+_PICTURE_BYTES = 15_000_000  # of the page, for all the scans
+_WIDEST_THUMBNAIL = 1000
 _MOST_IN_KEY, _LONGEST_IN_KEY = 40, 40  # labels, and letters
 
 
@@ -45,6 +47,7 @@ def write_segmentation_report(
     said = page.paragraph(f"Good matches to the template: {good:,} of {total:,}."), remarks(failed, labeller.notes)
     sections = [
         page.section("verdict", "Verdict: good" if good == total else "Verdict: doubtful", *said),
+        assumed_sides([id for id, scan in scans.items() if scan.is_unoriented], atlas),
         _example(folder, scans, labels),
         _regions(list(scans.values()), labels),
         _scans(folder, scans, labels.unit),
@@ -130,12 +133,13 @@ def _scans(folder: Path, scans: Mapping[str, ScanRecord], unit: str) -> str:
 
 
 def _thumbnails(folder: Path, scans: Mapping[str, ScanRecord]) -> dict[str, str]:
-    shares = {id: _DOUBTFUL_SHARE if scan.match.doubts else 1 for id, scan in scans.items()}
-    budget, pictures = _PICTURE_BYTES / sum(shares.values()), {}
+    shares = allowances(_PICTURE_BYTES, [bool(scan.match.doubts) for scan in scans.values()])
+    pictures = {}
     with counting("Drawing the report", len(scans)) as count:
-        for id, share in shares.items():
+        for id, share in zip(scans, shares, strict=True):
             with Picture.open(folder / id / PICTURE) as picture:
-                pictures[id] = thumbnail(picture, f"Labels and close votes of {id}", share * budget)
+                picture.thumbnail((2 * share.pixels(1, _WIDEST_THUMBNAIL // 2),) * 2)  # much of it is black
+                pictures[id] = share.embedded(picture, f"Labels and close votes of {id}")
             count()
     return pictures
 

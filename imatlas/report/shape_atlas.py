@@ -52,7 +52,7 @@ def write_shape_atlas_report(atlas: ShapeAtlas, shapes: Mapping[str, Shape]) -> 
             *drawn,
         ),
         page.section("subjects", "Subjects", _subject_table(atlas, unit)),
-        methods_section(shape_atlas_words(record)),
+        methods_section(shape_atlas_words(record, template)),
     ]
     page.write_page(atlas.folder / REPORT, f"Shape atlas of {counted(len(ids), 'subject')}", sections)
 

@@ -14,6 +14,7 @@ from .scales import magnitude_scale, signed_scale
 from .shape_scene import Scene, unit_of
 
 _PLAIN_CURVE, _PLAIN_MESH = 0.72, 0.88
+_PEAK, _MOST_PINNED = (0, 140, 60), 12
 
 
 def shape_findings(atlas: AnyAtlas, found: Comparison) -> str:
@@ -34,16 +35,27 @@ def shape_findings(atlas: AnyAtlas, found: Comparison) -> str:
     plain = _PLAIN_CURVE if isinstance(shape, Curves) else _PLAIN_MESH
     colours = np.where(significant[:, None], scale.to_rgba(statistic)[:, :3], plain)
 
-    keys: list[Key] = []
-    if significant.any():
-        keys += [ColourBar(scale, Words(found).scale_label), Legend([(f"outline: {CORRECTED}", BLACK)])]
-        verdict = "Only significant parts are coloured and outlined. A cluster that lies off the shape is not seen."
-    elif found.significant_voxels:
-        verdict = "The significant voxels all lie off the shape, where no data decide the deformation."
-    else:
-        verdict = "Nothing is significant, so nothing is coloured."
-    scene = Scene(shape, unit_of(atlas.record), size=None)
+    peaks = atlas.grid.to_world(np.array([cluster.peak for cluster in found.clusters[:_MOST_PINNED]]).reshape(-1, 3))
+    scene = Scene(shape, unit_of(atlas.record), [peaks] if found.clusters else [], size=None)
+    panels = scene.pinned(scene.mapped(colours, marked=significant), peaks, _PEAK)
+    keys: list[Key] = [ColourBar(scale, Words(found).scale_label)] if significant.any() else []
+    if found.clusters:
+        outline = [(f"outline: {CORRECTED}", BLACK)] if significant.any() else []
+        keys.append(Legend([*outline, ("ring: a cluster's peak, and its number", _PEAK)]))
     title = "" if significant.any() else "No part of the shape differs significantly"
-    drawn = scene.montage([scene.mapped(colours, marked=significant)], *keys, titles=[title])
+    drawn = scene.montage([panels], *keys, titles=[title])
+    verdict = _verdict(len(found.clusters), on_shape=bool(significant.any()))
     untested = f" {1 - tested.mean():.0%} of its points were not tested." * bool(tested.mean() < 0.995)
     return figures.picture(drawn, "findings", f"{fit.name} on the template's shape. {verdict}{untested}{scene.note}")
+
+
+def _verdict(clusters: int, *, on_shape: bool) -> str:
+    if not clusters:
+        return "Nothing is significant, so nothing is coloured."
+    found = (
+        "Only significant parts are coloured and outlined."
+        if on_shape
+        else "The significant voxels all lie off the shape, where no data decide the deformation."
+    )
+    first = f" Only the {_MOST_PINNED} strongest clusters have one." * (clusters > _MOST_PINNED)
+    return f"{found} A ring is drawn even if its peak lies off the shape, or behind it.{first}"

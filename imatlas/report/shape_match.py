@@ -1,5 +1,6 @@
 """The report of `curves match`."""
 
+from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
@@ -8,11 +9,13 @@ from ..geometry import Curves, Shape, move_points
 from ..options import CurveTuning
 from ..shapes.match import ShapeMatch
 from . import figures, page
-from .cumulative import cumulative_svg
+from .chart import Axis, Chart
 from .methods import methods_section
-from .shape_methods import matching_words, traced_words
+from .shape_methods import matching_words, naming_words, traced_words
 from .shape_overlap import ALIGNED, DEFORMED, overlap_figures
 
+_STAGE_INKS = page.GREY, "#7b4fa6", "black"
+_IN_VIEW = 0.99  # of each stage's distances, at least
 _STAGES = {"before": "As given", "aligned": ALIGNED, "after": DEFORMED}
 _MOST_WIDENING = 1.5  # of the picture, for the moving shape as it was given
 
@@ -35,10 +38,16 @@ def write_match_report(
         stages = {_STAGES["before"]: moving, **stages}
     apart = "" if is_near else page.paragraph("As they were given, the shapes lie too far apart to be drawn together.")
     drawn = overlap_figures(fixed, stages, ("fixed shape", "moving shape"), unit)
+    is_by_name = list(match.gaps["after"]) != [""]
     sections = [
         page.section("match", "Match", page.facts(facts), apart, *drawn),
         page.section("distances", "Distances", *_distances(match, unit)),
-        methods_section("Two shapes were registered with imatlas.", traced_words(unit), matching_words(tuning, unit)),
+        methods_section(
+            "Two shapes were registered with imatlas.",
+            traced_words(unit),
+            matching_words(tuning, unit),
+            naming_words(fixed) * is_by_name,
+        ),
     ]
     page.write_page(path, "Curve match" if isinstance(fixed, Curves) else "Surface match", sections)
 
@@ -49,7 +58,7 @@ def _extent(*shapes: Shape) -> float:
 
 def _distances(match: ShapeMatch, unit: str) -> list[str]:
     pooled = {title: np.concatenate(list(match.gaps[stage].values())) for stage, title in _STAGES.items()}
-    plot = figures.drawing(cumulative_svg(pooled, unit), "distances", "How close the two shapes lie, at each stage.")
+    plot = figures.drawing(_cumulative(pooled, unit), "distances", "How close the two shapes lie, at each stage.")
     if list(match.gaps["after"]) == [""]:
         return [plot]
     rows = [
@@ -60,3 +69,15 @@ def _distances(match: ShapeMatch, unit: str) -> list[str]:
         for name in match.gaps["after"]
     ]
     return [plot, page.paragraph("The mean distance for each label that both shapes have:"), page.table(rows)]
+
+
+def _cumulative(distances: Mapping[str, np.ndarray], unit: str) -> str:
+    """SVG, with a line for each stage."""
+    longest = max(float(np.quantile(values, _IN_VIEW)) for values in distances.values()) or 1.0
+    across = Axis.between(0, longest, f"distance to the other shape ({unit})")
+    chart = Chart(across, Axis.between(0, 100, "points within that distance (%)"), (440, 270))
+    percents, inks = np.linspace(0, 100, 201), dict(zip(distances, _STAGE_INKS, strict=True))
+    for stage, values in distances.items():
+        steps = np.percentile(values, percents)
+        chart.line(steps[steps <= longest].tolist(), percents[steps <= longest].tolist(), inks[stage], 2)
+    return chart.svg(list(inks.items()))

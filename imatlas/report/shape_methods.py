@@ -1,5 +1,6 @@
 """The methods sentences of matches and atlases of shapes."""
 
+from ..geometry import Curves, Shape
 from ..options import CurveTuning
 from ..spelling import counted
 from ..store.atlas_record import ShapeAtlasRecord
@@ -24,6 +25,13 @@ def measure_words(tuning: CurveTuning, unit: str) -> str:
     )
 
 
+def naming_words(shape: Shape | None) -> str:
+    """`shape` is the one that others were matched to."""
+    if not isinstance(shape, Curves) or shape.is_points or len(shape.names) < 2:
+        return ""
+    return "Curves were matched name by name, and a name that either side lacked was left out of that match."
+
+
 def matching_words(tuning: CurveTuning, unit: str) -> str:
     """`tuning` has its widths."""
     width = f"{tuning.deformation_width:.3g} {unit}"
@@ -41,7 +49,7 @@ def traced_words(unit: str) -> str:
     return "The shapes were outlines traced from pictures, so lengths are in pixels." * (unit == "pixels")
 
 
-def shape_atlas_words(record: ShapeAtlasRecord) -> str:
+def shape_atlas_words(record: ShapeAtlasRecord, template: Shape | None) -> str:
     """How an atlas of shapes was built."""
     subjects, unit = counted(len(record.subjects), "subject"), unit_of(record)
     if record.rounds:
@@ -52,4 +60,6 @@ def shape_atlas_words(record: ShapeAtlasRecord) -> str:
         )
     else:
         start = f"A given template shape was matched to each of {subjects} with imatlas."
-    return " ".join(filter(None, [start, traced_words(unit), matching_words(record.options.curves, unit)]))
+    named = naming_words(template)
+    kept = "The template had each name that at least half of the subjects had." * bool(named and record.rounds)
+    return " ".join(filter(None, [start, traced_words(unit), matching_words(record.options.curves, unit), named, kept]))

@@ -12,7 +12,7 @@ from ..geometry import Curves, Mesh, Shape
 from ..spelling import abridged
 from ..store.atlas_record import AtlasRecord, ShapeAtlasRecord
 from . import page
-from .annotations import Colour, Key
+from .annotations import Colour, Key, Pin
 from .figures import PRINT_PIXELS
 from .montage import BLACK, WHITE, Panel, montage
 from .shape_views import View, views_of
@@ -109,10 +109,17 @@ class Scene:
             panels.append(_panel(view, surface.window, surface.painted(colours), title, outlines))
         return panels
 
-    def montage(
-        self, rows: Sequence[Sequence[Panel]], *keys: Key, titles: Sequence[str] = (), size: float = 1.0
-    ) -> Picture.Image:
-        pixels = round(size * max(max(panel.rgb.shape[:2]) for row in rows for panel in row))
+    def pinned(self, panels: Sequence[Panel], points: np.ndarray, colour: Colour) -> list[Panel]:
+        """A drawing with the points numbered from 1, in every view, whatever lies before them."""
+        pinned = []
+        for view, panel in zip(self.views, panels, strict=True):
+            places = Window(view.basis, self._frame, self._pixels_of(view)).places(points) / OVERSAMPLING
+            pins = [Pin(x, y, str(number), colour) for number, (x, y) in enumerate(places.tolist(), 1)]
+            pinned.append(replace(panel, pins=pins))
+        return pinned
+
+    def montage(self, rows: Sequence[Sequence[Panel]], *keys: Key, titles: Sequence[str] = ()) -> Picture.Image:
+        pixels = max(max(panel.rgb.shape[:2]) for row in rows for panel in row)
         letters = int(np.clip(pixels / 14, min(pixels / 9, 17), 24))
         return montage(rows, pixels, titles=titles, keys=keys, letters=letters, paper=WHITE, unit=self.unit)
 

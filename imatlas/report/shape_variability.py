@@ -15,6 +15,7 @@ from .shape_views import View
 
 _SDS = range(-3, 4)
 _ELLIPSES_A_RADIUS = 3
+_STRIP_WIDTH = 880  # in the page, so that its slider fits beside it
 
 
 def variability_figure(model: Model, shape: Shape, name: str) -> str:
@@ -84,13 +85,15 @@ def mode_figures(model: Model, shape: Shape, name: str, count: int) -> list[str]
     for number, (share, mode, shift) in enumerate(zip(shares, modes, shifts, strict=True), 1):
         caption = f"Mode {number}, {share:.0%} of the variance"
         drawings = list(map(drawing, mode, shift, titles))
-        strip = scene.montage(in_columns(drawings), key, size=min(170 / scene.pixels, 1))
+        strip = scene.montage(in_columns(drawings), key)
         frames = [scene.montage([panels[:1]]) for panels in drawings]
         shown = [
             page.embedded(frame, title, width=round(0.6 * frame.width), quality=80)
             for frame, title in zip(frames, titles, strict=True)
         ]
-        figure = figures.picture(strip, f"{name}-mode-{number}", f"{caption}.")
+        figure = figures.picture(
+            strip, f"{name}-mode-{number}", f"{caption}.", scale=min(_STRIP_WIDTH / strip.width, 0.55)
+        )
         rows.append(page.row([figure, page.slider(shown, f"Mode {number}")]))
     return rows
 

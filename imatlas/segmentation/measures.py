@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from ..cohort.roster import listed
 from ..geometry import Image
 from ..registration.reading import faces
 from ..store.segmentation_folder import Region
@@ -34,5 +35,5 @@ def cut_notes(labels: Image) -> tuple[str, ...]:
     cut = [str(label) for label in np.unique(faces(labels.values)) if label]
     if not cut:
         return ()
-    listed = ", ".join(cut[:_MOST_LISTED]) + (f" and {len(cut) - _MOST_LISTED} more" * (len(cut) > _MOST_LISTED))
-    return (f"These labels reach the edge of the scan, so their volumes may be too small: {listed}.",)
+    which = f"label{'s' * (len(cut) > 1)} {listed(cut, _MOST_LISTED)}"
+    return (f"Volumes may be too small where labels reach the edge of the scan, as here: {which}.",)

@@ -141,11 +141,14 @@ class AtlasRecord:
 
 @dataclass(frozen=True, kw_only=True)
 class ImageAtlasRecord(AtlasRecord):
+    """`unoriented` has the ids of those whose headers did not say which side is which."""
+
     options: ImageOptions
     summary: ImageSummary
     rounds: list[ImageRound]
     hull: np.ndarray | None = None
     standard_doubts: tuple[str, ...] | None = None
+    unoriented: list[str] | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()

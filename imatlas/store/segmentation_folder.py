@@ -30,6 +30,7 @@ class ScanRecord:
     voters: list[str]
     match: Verdict
     regions: list[Region]
+    is_unoriented: bool | None = None
 
     @classmethod
     def read(cls, folder: Path) -> "ScanRecord":

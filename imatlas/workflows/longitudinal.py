@@ -68,7 +68,7 @@ def longitudinal(command: Longitudinal) -> Atlas:
                 log.info("This atlas is already finished.")
                 atlas = open_image_atlas(folder)
             else:
-                atlas = _built(runner, asked, options, command)
+                atlas = _built(runner, asked, options, command, found.unoriented)
             stored = StoredStudy(folder, replace(asked, complete=True))
             if not is_finished or (names and names != atlas.label_names()):
                 _finish(stored, atlas, names)
@@ -92,11 +92,14 @@ def _options(command: Longitudinal, found: Inspected, folder: Path) -> ImageOpti
     return ImageOptions(as_started(folder, command.tuning()), averaging)
 
 
-def _built(runner: StudyRunner, asked: StudyRecord, options: ImageOptions, command: Longitudinal) -> ImageAtlas:
+def _built(
+    runner: StudyRunner, asked: StudyRecord, options: ImageOptions, command: Longitudinal, unoriented: set[str]
+) -> ImageAtlas:
     folder = runner.job.folder
     subjects = follow_people(runner, asked.people)
     job = Job(ImageWork(folder / WORK), options.tuning, options.averaging)
     inspections = inspect_each(subjects, "Reading the people's templates")
+    inspections |= {id: replace(inspections[id], is_oriented=False) for id in unoriented}  # as their visits are
     builder = PeopleBuilder(folder, Runner(job, subjects, runner.execute), inspections, None, command.align_to)
 
     def after_rebuilding(atlas: ImageAtlas) -> None:

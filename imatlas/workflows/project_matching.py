@@ -116,7 +116,7 @@ class ScanMatcher:
             retraced = Finding(again, *spaces, quality=its_figures, options=asdict(self._tuning))
             (staging / _AS_MEMBER).mkdir()
             retraced.write(staging / _AS_MEMBER, folder / _AS_MEMBER)
-        sections = scan_sections(moving.name, verdict, figures, pictures)
+        sections = scan_sections(atlas, moving, verdict, figures, pictures)
         return Matched(images.name, summary_of(verdict, figures), sections, staging / _AS_MEMBER, verdict.metric)
 
 

@@ -98,7 +98,7 @@ def _registered(command: Register, tuning: Tuning) -> tuple[InMemory, Verdict, s
     finding = Finding(transform, fixed, moving, moved, figures, verdict, options)
     masked = command.fixed_mask is not None or command.moving_mask is not None
     methods = pair_words(problem, verdict, masked=masked, axis=command.deform_axis)
-    report = pair_report(fixed.name, moving.name, verdict, figures, pictures, methods)
+    report = pair_report(fixed, moving, verdict, figures, pictures, methods)
     return InMemory(finding, f"the registration of {moving.name} to {fixed.name}", report), verdict, inputs.moving_name
 
 

@@ -5,12 +5,16 @@ import pytest
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 from phantoms import centred, nifti, stored_as, world
+from PIL import Image as Picture
 from scipy import ndimage
 
 from imatlas.io.images import read_image
+from imatlas.report import figures
 from imatlas.report.annotations import ColourBar, Legend, Pen
+from imatlas.report.fonts import other_font_file
 from imatlas.report.montage import Panel, montage
 from imatlas.report.planes import planes_through
+from imatlas.report.plots import new_figure
 
 CENTRE = np.array([-20.0, 30.0, 10.0])
 SIDES = {"R": (1, 0, 0), "L": (-1, 0, 0), "A": (0, 1, 0), "P": (0, -1, 0), "S": (0, 0, 1), "I": (0, 0, -1)}
@@ -107,3 +111,19 @@ def test_a_long_entry_of_a_legend_is_not_cut():
     rgb = np.asarray(montage([[BLANK]], 60, keys=[Legend([("the left lateral ventricle's inferior horn", (9, 9, 9))])]))
     assert rgb[-15:].any() and not rgb[-15:, -3:].any()
     assert rgb.shape[1] > 180
+
+
+def test_letters_that_the_usual_font_lacks_are_drawn_in_another():
+    """These two are only in other fonts that come with matplotlib. Two missing letters would be the same box."""
+    drawn, plotted = [], []
+    for name in "\N{MATHEMATICAL BOLD CAPITAL A}", "\N{MATHEMATICAL BOLD CAPITAL B}":
+        pen = Pen(Picture.new("RGB", (40, 40)), 20, (255, 255, 255), (0, 0, 0))
+        pen.write(name, 20, 20, "mm")
+        drawn.append(np.asarray(pen.picture))
+        figure, (axis,) = new_figure()
+        axis.set_xticks([0], [name])
+        figures.plot(figure, "plot", "")
+        plotted.append(axis.get_xticklabels()[0].get_fontproperties().get_file())
+    assert (drawn[0] != drawn[1]).any()
+    assert all(plotted)
+    assert other_font_file("Müller, Ελένη") is None

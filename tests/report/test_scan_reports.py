@@ -5,11 +5,12 @@ import sys
 
 import numpy as np
 import pytest
-from phantoms import brain, centred, flat, nifti, save, sway
+from phantoms import brain, centred, flat, nifti, save, stored_as, sway
 from PIL import Image as Picture
 
 import imatlas
-from imatlas.report.label_pictures import label_colours, thumbnail
+from imatlas.report.allowance import Allowance
+from imatlas.report.label_pictures import label_colours
 from imatlas.report.placement import _spread
 
 pytestmark = pytest.mark.upright
@@ -92,7 +93,7 @@ def test_samples_say_how_their_scores_were_got(modelled, tmp_path):
 
 def test_a_thumbnail_keeps_to_its_budget():
     noise = Picture.fromarray(np.random.default_rng(0).integers(255, size=(500, 700, 3), dtype=np.uint8))
-    assert 5_000 < len(thumbnail(noise, "noise", 15_000)) <= 15_000
+    assert 5_000 < len(Allowance(15_000).embedded(noise, "noise")) <= 15_000
 
 
 def test_names_at_one_height_are_moved_apart_and_stay_inside():
@@ -100,3 +101,40 @@ def test_names_at_one_height_are_moved_apart_and_stay_inside():
         heights = _spread(np.full(20, height, float), 0.045)
         assert np.diff(heights).min() > 0.0449
         assert 0 < heights[0] < heights[-1] < 1
+
+
+def unoriented(path, image):
+    """Stored as LPS, which is what is then assumed."""
+    image = stored_as(image, "LPS")
+    image.set_sform(None, 0)
+    image.set_qform(None, 0)
+    return save(path, image)
+
+
+@pytest.mark.filterwarnings("ignore:.*codes are both 0", "ignore:.*too few subj", "ignore:.*one visit")
+def test_every_report_says_when_left_and_right_are_assumed(modelled, tmp_path):
+    scans = [modelled.parent / "in" / f"s{n}.nii" for n in (0, 1, 3)]
+    lost = unoriented(tmp_path / "s2.nii", a_slice(2))
+    atlas = imatlas.build([*scans, lost], tmp_path / "atlas", preset="fast").folder
+    imatlas.pga(atlas)
+    (tmp_path / "ages.csv").write_text("subject,age\ns0,1\ns1,2\ns2,4\ns3,3\n")
+    (tmp_path / "visits.csv").write_text(f"subject,session,time,image\ns2,a,0,{lost}\n")
+    by_age = {"table": tmp_path / "ages.csv", "by": "age"}
+    of_the_atlas = [
+        atlas,
+        imatlas.compare(atlas, tmp_path / "compared", permutations=20, **by_age).folder,
+        imatlas.sample(atlas, tmp_path / "sampled", n=1).folder,
+        imatlas.project(atlas, scans[0], tmp_path / "member").folder,
+        imatlas.longitudinal(tmp_path / "visits.csv", tmp_path / "followed").folder,
+    ]
+    for folder in of_the_atlas:
+        assert "in the header of the atlas&#x27;s subject s2." in (folder / "report.html").read_text()
+    assert "is a member itself" in report_of(tmp_path / "member")
+    of_the_scan = [
+        imatlas.register(scans[0], lost, tmp_path / "pair", preset="fast").folder,
+        imatlas.project(modelled, lost, tmp_path / "projected").folder,
+        imatlas.segment(modelled, lost, tmp_path / "labelled", voters=1).folder,
+    ]
+    for folder in of_the_scan:
+        assert "No orientation is given in the header of s2." in report_of(folder)
+    assert "No orientation" not in (modelled / "report.html").read_text()

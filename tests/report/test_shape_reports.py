@@ -11,9 +11,10 @@ from PIL import ImageDraw
 import imatlas
 from imatlas.geometry import Curves
 from imatlas.report import figures
-from imatlas.report.cumulative import cumulative_svg
 from imatlas.report.shape_atlas import shape_modes
 from imatlas.report.shape_comparison import shape_findings
+from imatlas.report.shape_match import _cumulative
+from imatlas.report.shape_methods import naming_words
 from imatlas.report.shape_projection import sample_shapes
 from imatlas.report.shape_scene import BLUE, ORANGE, Layer, Scene
 from imatlas.report.shape_views import views_of
@@ -81,10 +82,12 @@ def test_of_two_meshes_the_outer_is_seen():
 
 
 def test_the_cumulative_line_passes_through_its_ticks():
-    svg = cumulative_svg({"even": np.linspace(0, 4, 101)}, "pixels")
-    tick = re.search(r'<text x="([\d.]+)"[^>]*>2</text>', svg)[1]
-    half = float(re.search(r'y="([\d.]+)"[^>]*>50</text>', svg)[1]) - 4
-    assert f" {tick},{half:.1f} " in svg
+    svg = _cumulative(dict.fromkeys(("a", "b", "c"), np.linspace(0, 4, 101)), "pixels")
+    tick = re.search(r"translate\(([\d.]+) [^>]*><text[^>]*>2</text>", svg)[1]
+    half = re.search(r"translate\(\S+ ([\d.]+)\)[^>]*><text[^>]*>60</text>", svg)[1]
+    lines = [np.array([pair.split(",") for pair in line.split()], float) for line in re.findall('points="(.*?)"', svg)]
+    across, down = max(lines, key=len).T
+    assert np.interp(1.2 * float(tick), across, down) == pytest.approx(float(half), abs=0.2)
 
 
 @pytest.fixture(scope="module")
@@ -122,7 +125,7 @@ def test_shapes_from_pictures_are_measured_in_pixels(pictures, tmp_path):
 
 def test_modes_share_one_scale_and_samples_are_drawn(pictures, monkeypatch):
     atlas, drawn = StoredAtlas.open(pictures / "atlas"), {}
-    monkeypatch.setattr(figures, "picture", lambda picture, name, caption: drawn.setdefault(name, picture) and "")
+    monkeypatch.setattr(figures, "picture", lambda picture, name, *_, **__: drawn.setdefault(name, picture) and "")
     parts = shape_modes(Model.open(atlas), atlas.shape(), "template", 2)
     assert drawn["template-mode-1"].size == drawn["template-mode-2"].size
     assert parts[-1].count("<img") == 7
@@ -150,3 +153,21 @@ def test_a_legend_names_only_the_domains_that_are_drawn(monkeypatch):
     monkeypatch.setattr(pictures, "figure", lambda drawings, key, *_: keys.append(key))
     pictures.domains(np.array([np.full(60, 1), 1 + np.arange(60) // 30]))
     assert [words for words, _ in keys[0].entries] == ["domain 1", "domain 2"]
+
+
+def test_a_pin_lands_on_its_point_even_off_the_shape():
+    square, off = Curves.of([("", np.array([[0, 0, 0], [10, 0, 0], [10, 10, 0], [0, 10, 0.0]]))]), [[20.0, 5, 0]]
+    scene = Scene(square, "mm", [np.array(off)])
+    panels = scene.pinned(scene.layered([Layer(square, BLUE)]), np.array(off), (0, 255, 0))
+    drawn = np.asarray(scene.montage([panels])).astype(int)
+    rows, columns = np.nonzero(drawn[..., 2] - drawn[..., 0] > 60)
+    green = (drawn == (0, 255, 0)).all(-1)
+    ring = np.flatnonzero(green[round((rows.min() + rows.max()) / 2)])
+    assert (ring.min() + ring.max()) / 2 == pytest.approx(2 * columns.max() - columns.min(), abs=4)
+
+
+def test_the_methods_say_that_curves_go_by_name_only_if_they_do():
+    line = np.array([[0, 0, 0], [1, 0, 0.0]])
+    assert "name by name" in naming_words(Curves.of([("a", line), ("b", line + 1)]))
+    assert not naming_words(Curves.of([("", line), ("", line + 1)]))
+    assert not naming_words(sphere(60))

@@ -154,7 +154,7 @@ def test_a_wrong_scan_is_doubtful_and_still_written(slices, tmp_path):
 
 
 def test_labels_that_the_scan_cuts_are_named(slices, tmp_path):
-    with pytest.warns(imatlas.ResultWarning, match="reach the edge of the scan.*: 1"):
+    with pytest.warns(imatlas.ResultWarning, match="reach the edge of the scan.*: label 1"):
         imatlas.segment(slices, nifti(voxels(a_slice(7))[:, :37], centred(SLICE)), tmp_path)
 
 

@@ -72,6 +72,8 @@ class ImageBuilder:
         number = self.workspace.latest_round() or 0
         template = self.workspace.template(number).template()
         record = finish(self.runner, self.folder, number, template, self._grids, self._members)
+        unoriented = [id for id in self.runner.ids if not self.inspections[id].is_oriented]
+        record = replace(record, unoriented=unoriented or None)
         if self.standard is None:
             return record
         space = template_space(self.folder, record.template_grid)

@@ -15,8 +15,11 @@ from ...store.study_record import PersonEntry, VisitEntry
 
 @dataclass(frozen=True)
 class Inspected:
+    """`unoriented` has the people with a visit whose header does not say which side is which."""
+
     people: list[PersonEntry]
     scans: list[Inspection]
+    unoriented: set[str]
 
 
 def inspect_study(study: Study) -> Inspected:
@@ -40,7 +43,8 @@ def inspect_study(study: Study) -> Inspected:
         PersonEntry(person.id, person.name, [_entry(visit, next(in_turn)) for visit in person.visits])
         for person in study.people
     ]
-    return Inspected(people, scans)
+    unoriented = {person.id for (person, _), scan in zip(visits, scans, strict=True) if not scan.is_oriented}
+    return Inspected(people, scans, unoriented)
 
 
 def _named(person: Person, visit: Visit) -> str:
