@@ -10,7 +10,7 @@ from ..errors import InputError, warn
 from ..io.bids import is_bids
 from ..io.files import PathLike
 from ..io.folders import scans_in, without_companions
-from ..io.images import IMAGE_ENDINGS, ImageSource, file_of, is_image, is_path
+from ..io.images import IMAGE_ENDINGS, ImageSource, file_of, is_image, is_oriented, is_path
 from ..io.tables import Table, is_table, read_table
 from ..progress import log
 from .names import file_stem, names_of_files, required_paths, safe_ids, table_names
@@ -34,6 +34,10 @@ class Subject:
     labels: ImageSource | None = None
     curves: Path | None = None
     doubts: tuple[str, ...] = ()
+
+    def is_oriented(self) -> bool:
+        """Whether the headers of all its images say which side is which."""
+        return all(is_oriented(source) for source in (*self.channels, self.mask, self.labels) if source is not None)
 
 
 def bids_root(inputs: Sequence[ImageSource]) -> Path | None:

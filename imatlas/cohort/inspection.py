@@ -9,7 +9,7 @@ import numpy as np
 
 from ..errors import InputError, warn
 from ..geometry import Curves, Grid, Image
-from ..io.images import ImageSource, is_oriented, looks_like_labels, read_labels, source_name
+from ..io.images import ImageSource, looks_like_labels, read_labels, source_name
 from ..io.shapes import read_shape_in
 from ..io.subject import check_comparable, read_subject
 from ..kernels.threads import together
@@ -70,7 +70,7 @@ def inspect_subject(subject: Subject) -> Inspection:
         whole.update(shape_bytes(curves))
         unlabelled.update(shape_bytes(curves))
     ids = () if labels is None else tuple(label_ids(labels.values))
-    oriented = is_oriented(subject.channels[0])
+    oriented = subject.is_oriented()
     return Inspection(images.name, images.grid, shortened(whole), shortened(unlabelled), ids, oriented)
 
 

@@ -28,7 +28,7 @@ _MOST_NAMED = 4  # regions, in the headline
 
 
 def write_comparison_report(
-    path: Path, atlas: AnyAtlas, found: Comparison, doubtful: list[str], *, has_mask: bool
+    path: Path, atlas: AnyAtlas, found: Comparison, doubtful: list[str], unoriented: list[str], *, has_mask: bool
 ) -> None:
     found = replace(found, length_unit=unit_of(atlas.record))
     maps = StatisticMaps(atlas.image(), found) if atlas.record.has_intensities else None
@@ -36,7 +36,7 @@ def write_comparison_report(
     flags = [doubtful_subjects(doubtful), *(page.paragraph(caution, "note") for caution in cautions)]
     sections = [
         page.section("finding", "Finding", *_headline(found), *flags),
-        assumed_sides(atlas=atlas),
+        assumed_sides(unoriented, atlas),
         design_section(found.design.account),
         _voxels(found, maps.overview() if maps else shape_findings(atlas, found)),
         clusters_section(found, atlas.grid, maps) if found.clusters else "",
@@ -58,6 +58,8 @@ def _title(found: Comparison) -> str:
 def _headline(found: Comparison) -> Iterator[str]:
     words = Words(found)
     null = f"No voxel shows a significant {words.sought}."
+    if not found.voxels.fit.statistic.any():
+        null = "No voxel could be tested."
     yield page.paragraph(" ".join(_claims(words)) or null, "headline")
 
     adjusted = f", after allowing for {words.covariates}" * bool(words.covariates)

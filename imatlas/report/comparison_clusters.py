@@ -55,7 +55,7 @@ def _cells(words: Words, grid: Grid, row: Row, effects: Effects, is_drawn: bool)
     cells[size_heading(grid, found.length_unit).capitalize()] = row["voxels"] * grid.voxel_volume
     cells |= {f"Peak {words.letter}": row[f"peak_{found.voxels.fit.name}"], CORRECTED_P: row["p_fwe"]}
     position = ", ".join(f"{round(row[axis], 3) + 0:.4g}" for axis in "xyz"[: grid.ndim])
-    cells[f"Peak at {', '.join('xyz'[: grid.ndim])} ({found.length_unit})"] = unbroken(signed(position))
+    cells[f"Peak at {', '.join('xyz'[: grid.ndim])} ({found.length_unit})"] = unbroken(position)
     cells |= dict(zip(words.effect_headings, effects.estimates[:, number - 1].tolist(), strict=True))
     return cells | {words.standardised: float(effects.standardised[number - 1])}
 

@@ -3,7 +3,7 @@
 from ..spelling import counted
 from ..stats.account import GroupColumn, NumberColumn
 from ..stats.comparison import Comparison, shuffles
-from ..stats.morphometry import SIGNIFICANCE
+from ..stats.morphometry import SIGNIFICANCE, inside_of_shape
 from ..store.atlas_folder import AnyAtlas
 from .comparison_regions import regional_measure
 from .comparison_words import Words, joined
@@ -15,7 +15,7 @@ def comparison_methods(atlas: AnyAtlas, found: Comparison, *, has_mask: bool) ->
     return methods_section(
         built_words(atlas),
         _measure(found),
-        _smoothing(found, has_mask),
+        _smoothing(found, "a given mask" if has_mask else _default_mask(atlas)),
         _model(found),
         _inference(found),
         _regions(found),
@@ -42,8 +42,15 @@ def _measure(found: Comparison) -> str:
     )
 
 
-def _smoothing(found: Comparison, has_mask: bool) -> str:
-    mask = "a given mask" if has_mask else "a mask of the template's anatomy"
+def _default_mask(atlas: AnyAtlas) -> str:
+    if atlas.record.has_intensities:
+        return "a mask of the template's anatomy"
+    if inside_of_shape(atlas) is None:
+        return "the space close around the template's shape"
+    return "the template's shape and its inside"
+
+
+def _smoothing(found: Comparison, mask: str) -> str:
     voxels, fwhm = counted(int(found.inside.sum()), "voxel"), found.options.fwhm
     smoothed = (
         f"smoothed within those voxels by a Gaussian kernel of {fwhm:.3g} {found.length_unit} "

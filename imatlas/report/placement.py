@@ -85,8 +85,10 @@ def scores_section(model: Model, placement: Placement) -> str:
     return page.section("scores", "Place in the population", page.facts(facts), plot)
 
 
-def write_overview(path: Path, rows: Sequence[Mapping[str, Any]], model: Model | None, methods: str) -> None:
-    """Of several newcomers, from the rows of their `scores.tsv`. `methods` is a section."""
+def write_overview(
+    path: Path, rows: Sequence[Mapping[str, Any]], model: Model | None, sides: str, methods: str
+) -> None:
+    """Of several newcomers, from the rows of their `scores.tsv`. `sides` and `methods` are sections."""
     ordered = sorted(rows, key=lambda row: (row["verdict"] == "good", -row.get("deviation", 0)))
     doubts = [f"{row['subject']}: {row['doubts']}" for row in rows if row["verdict"] != "good"]
     caution = model and too_few_members(len(model.space.atlas.ids))
@@ -96,7 +98,7 @@ def write_overview(path: Path, rows: Sequence[Mapping[str, Any]], model: Model |
     )
     table = page.table([_cells(row) for row in ordered])
     said = remarks(doubts, [caution] if caution else [])
-    sections = [_overview_plot(model, ordered)] if model else []
+    sections = [sides, _overview_plot(model, ordered) if model else ""]
     sections += [page.section("subjects", "Subjects", page.paragraph(words), said, table), methods]
     page.write_page(path, f"{counted(len(rows), 'new subject')} in the atlas", sections)
 

@@ -1,61 +1,88 @@
 """What `compare` found in an atlas of shapes, on the template's shape itself."""
 
+from dataclasses import dataclass, replace
+from typing import Any
+
 import numpy as np
 
-from ..geometry import Curves, Image
+from ..geometry import Curves, Image, Shape
 from ..stats.comparison import Comparison, on_grid
 from ..stats.morphometry import SIGNIFICANCE
 from ..store.atlas_folder import AnyAtlas
 from . import figures
 from .annotations import ColourBar, Key, Legend
 from .comparison_words import CORRECTED, Words
-from .montage import BLACK
+from .montage import BLACK, Panel
 from .scales import magnitude_scale, signed_scale
-from .shape_scene import Scene, unit_of
+from .shape_scene import GREY, Layer, Scene, unit_of
 
 _PLAIN_CURVE, _PLAIN_MESH = 0.72, 0.88
 _PEAK, _MOST_PINNED = (0, 140, 60), 12
 
 
+@dataclass(frozen=True)
+class _Maps:
+    """On the template's grid, each 0 outside the tested voxels."""
+
+    tested: Image
+    significant: Image
+    statistic: Image
+
+    @classmethod
+    def of(cls, found: Comparison, atlas: AnyAtlas) -> "_Maps":
+        statistic, significant = found.voxels.fit.statistic, found.voxels.tests.p_fwe <= SIGNIFICANCE
+        maps = np.ones_like(statistic), significant, statistic * significant
+        return cls(*(Image(on_grid(values, found.inside), atlas.grid) for values in maps))
+
+    def at(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Whether most tested voxels around each point are significant, and the statistic of those that are."""
+        voxels = self.tested.grid.to_voxels(points)
+        tested, significant, summed = (each.at(voxels) for each in (self.tested, self.significant, self.statistic))
+        return significant > np.maximum(tested / 2, 0.05), summed / np.maximum(significant, 1e-6)
+
+
 def shape_findings(atlas: AnyAtlas, found: Comparison) -> str:
-    shape, fit = atlas.shape(), found.voxels.fit
+    shape, maps, name = atlas.shape(), _Maps.of(found, atlas), found.voxels.fit.name
     assert shape is not None
-    is_t, voxels = fit.name == "t", atlas.grid.to_voxels(shape.points)
-    nearest = tuple(np.rint(voxels).astype(int).clip(0, np.array(atlas.grid.shape) - 1).T)
-    tested = found.inside[nearest]
-    significant = on_grid(found.voxels.tests.p_fwe, found.inside, 1)[nearest] <= np.float32(SIGNIFICANCE)
-    covered, summed = (
-        Image(on_grid(values, found.inside), atlas.grid).at(voxels)
-        for values in (np.ones_like(fit.statistic), fit.statistic)
-    )
-    statistic = summed / np.maximum(covered, 1e-6) * tested
-
-    limit = float(np.abs(statistic[significant]).max(initial=1))
-    scale = signed_scale(limit) if is_t else magnitude_scale(limit, "YlOrRd")
-    plain = _PLAIN_CURVE if isinstance(shape, Curves) else _PLAIN_MESH
-    colours = np.where(significant[:, None], scale.to_rgba(statistic)[:, :3], plain)
-
+    is_flat = atlas.grid.is_slice and isinstance(shape, Curves)
     peaks = atlas.grid.to_world(np.array([cluster.peak for cluster in found.clusters[:_MOST_PINNED]]).reshape(-1, 3))
-    scene = Scene(shape, unit_of(atlas.record), [peaks] if found.clusters else [], size=None)
-    panels = scene.pinned(scene.mapped(colours, marked=significant), peaks, _PEAK)
-    keys: list[Key] = [ColourBar(scale, Words(found).scale_label)] if significant.any() else []
+    around = atlas.grid.to_world(np.argwhere(maps.significant.values)) if is_flat else peaks
+    margins = [around + way * atlas.grid.voxel_size * (np.ptp(shape.points, axis=0) > 0) for way in (-1, 1)]
+    scene = Scene(shape, unit_of(atlas.record), margins if found.clusters else [], size=None)
+
+    limit = float(np.abs(maps.statistic.values).max(initial=1))
+    scale = signed_scale(limit) if name == "t" else magnitude_scale(limit, "YlOrRd")
+    panels = _filled(scene, maps, scale) if is_flat else _painted(scene, shape, maps, scale)
+    keys: list[Key] = []
     if found.clusters:
-        outline = [(f"outline: {CORRECTED}", BLACK)] if significant.any() else []
-        keys.append(Legend([*outline, ("ring: a cluster's peak, and its number", _PEAK)]))
-    title = "" if significant.any() else "No part of the shape differs significantly"
-    drawn = scene.montage([panels], *keys, titles=[title])
-    verdict = _verdict(len(found.clusters), on_shape=bool(significant.any()))
-    untested = f" {1 - tested.mean():.0%} of its points were not tested." * bool(tested.mean() < 0.995)
-    return figures.picture(drawn, "findings", f"{fit.name} on the template's shape. {verdict}{untested}{scene.note}")
+        entries = [(f"outline: {CORRECTED}", BLACK), ("ring: a cluster's peak, and its number", _PEAK)]
+        keys = [ColourBar(scale, Words(found).scale_label), Legend(entries)]
+    title = "" if found.clusters else "No part of the shape differs significantly"
+    drawn = scene.montage([scene.pinned(panels, peaks, _PEAK)], *keys, titles=[title])
+
+    untested = np.mean(maps.tested.at(atlas.grid.to_voxels(shape.points)) == 0)
+    sentences = [
+        f"{name} {'and' if is_flat else 'on'} the template's shape.",
+        "Only what is significant is coloured."
+        if found.clusters
+        else "Nothing is significant, so nothing is coloured.",
+        "A peak may lie inside the shape or beside it, where nothing is coloured." * bool(len(peaks) and not is_flat),
+        f"Only the {_MOST_PINNED} strongest clusters have rings." * (len(found.clusters) > _MOST_PINNED),
+        f"{untested:.0%} of its points were not tested." * bool(untested >= 0.005),
+    ]
+    return figures.picture(drawn, "findings", " ".join(filter(None, sentences)) + scene.note)
 
 
-def _verdict(clusters: int, *, on_shape: bool) -> str:
-    if not clusters:
-        return "Nothing is significant, so nothing is coloured."
-    found = (
-        "Only significant parts are coloured and outlined."
-        if on_shape
-        else "The significant voxels all lie off the shape, where no data decide the deformation."
-    )
-    first = f" Only the {_MOST_PINNED} strongest clusters have one." * (clusters > _MOST_PINNED)
-    return f"{found} A ring is drawn even if its peak lies off the shape, or behind it.{first}"
+def _painted(scene: Scene, shape: Shape, maps: _Maps, scale: Any) -> list[Panel]:
+    significant, statistic = maps.at(shape.points)
+    plain = _PLAIN_CURVE if isinstance(shape, Curves) else _PLAIN_MESH
+    return scene.mapped(np.where(significant[:, None], scale.to_rgba(statistic)[:, :3], plain), marked=significant)
+
+
+def _filled(scene: Scene, maps: _Maps, scale: Any) -> list[Panel]:
+    """A flat shape hides nothing, so the significant voxels themselves are drawn, under its lines."""
+    (view,), (lines,) = scene.views, scene.layered([Layer(scene.shape, GREY, 1.3)])
+    points = scene.window(view).points(through=scene.shape.points[0])
+    significant = maps.significant.at(maps.tested.grid.to_voxels(points))
+    colours = np.where(significant[..., None] >= 0.5, scale.to_rgba(maps.at(points)[1])[..., :3], 1)
+    return [replace(lines, rgb=lines.rgb * colours, outlines=[(significant, BLACK)])]

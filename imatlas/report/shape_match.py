@@ -39,9 +39,12 @@ def write_match_report(
     apart = "" if is_near else page.paragraph("As they were given, the shapes lie too far apart to be drawn together.")
     drawn = overlap_figures(fixed, stages, ("fixed shape", "moving shape"), unit)
     is_by_name = list(match.gaps["after"]) != [""]
+    partner = "the curve of the same name" if is_by_name else "the other shape"
+    if tuning.metric == "landmark" or (isinstance(fixed, Curves) and fixed.is_points):
+        partner = "the paired landmark"
     sections = [
         page.section("match", "Match", page.facts(facts), apart, *drawn),
-        page.section("distances", "Distances", *_distances(match, unit)),
+        page.section("distances", "Distances", *_distances(match, partner, unit)),
         methods_section(
             "Two shapes were registered with imatlas.",
             traced_words(unit),
@@ -56,9 +59,10 @@ def _extent(*shapes: Shape) -> float:
     return float(np.ptp(np.concatenate([shape.points for shape in shapes]), axis=0).max())
 
 
-def _distances(match: ShapeMatch, unit: str) -> list[str]:
+def _distances(match: ShapeMatch, partner: str, unit: str) -> list[str]:
     pooled = {title: np.concatenate(list(match.gaps[stage].values())) for stage, title in _STAGES.items()}
-    plot = figures.drawing(_cumulative(pooled, unit), "distances", "How close the two shapes lie, at each stage.")
+    label = f"distance to {partner} ({unit})"
+    plot = figures.drawing(_cumulative(pooled, label), "distances", "How close the two shapes lie, at each stage.")
     if list(match.gaps["after"]) == [""]:
         return [plot]
     rows = [
@@ -71,10 +75,10 @@ def _distances(match: ShapeMatch, unit: str) -> list[str]:
     return [plot, page.paragraph("The mean distance for each label that both shapes have:"), page.table(rows)]
 
 
-def _cumulative(distances: Mapping[str, np.ndarray], unit: str) -> str:
+def _cumulative(distances: Mapping[str, np.ndarray], label: str) -> str:
     """SVG, with a line for each stage."""
     longest = max(float(np.quantile(values, _IN_VIEW)) for values in distances.values()) or 1.0
-    across = Axis.between(0, longest, f"distance to the other shape ({unit})")
+    across = Axis.between(0, longest, label)
     chart = Chart(across, Axis.between(0, 100, "points within that distance (%)"), (440, 270))
     percents, inks = np.linspace(0, 100, 201), dict(zip(distances, _STAGE_INKS, strict=True))
     for stage, values in distances.items():

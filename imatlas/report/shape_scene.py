@@ -110,13 +110,20 @@ class Scene:
         return panels
 
     def pinned(self, panels: Sequence[Panel], points: np.ndarray, colour: Colour) -> list[Panel]:
-        """A drawing with the points numbered from 1, in every view, whatever lies before them."""
+        """A drawing with the points numbered from 1, each in the views of its own side of the shape."""
         pinned = []
         for view, panel in zip(self.views, panels, strict=True):
-            places = Window(view.basis, self._frame, self._pixels_of(view)).places(points) / OVERSAMPLING
-            pins = [Pin(x, y, str(number), colour) for number, (x, y) in enumerate(places.tolist(), 1)]
-            pinned.append(replace(panel, pins=pins))
+            places = (self.window(view).places(points) / OVERSAMPLING).tolist()
+            shown = [index for index, point in enumerate(points) if view.has_in_front(point, self.shape)]
+            pinned.append(
+                replace(
+                    panel, pins=[Pin(places[index][0], places[index][1], str(index + 1), colour) for index in shown]
+                )
+            )
         return pinned
+
+    def window(self, view: View) -> Window:
+        return Window(view.basis, self._frame, self._pixels_of(view))
 
     def montage(self, rows: Sequence[Sequence[Panel]], *keys: Key, titles: Sequence[str] = ()) -> Picture.Image:
         pixels = max(max(panel.rgb.shape[:2]) for row in rows for panel in row)
@@ -136,7 +143,7 @@ class Scene:
         return float(self.pixels * spans[view] / max(spans.values()))
 
     def _sheet(self, view: View) -> "_Sheet":
-        return _Sheet(view, Window(view.basis, self._frame, self._pixels_of(view)), self.pixels)
+        return _Sheet(view, self.window(view), self.pixels)
 
     def _mapped_curves(
         self, view: View, curves: Curves, colours: np.ndarray, marked: np.ndarray | None, title: str

@@ -40,6 +40,18 @@ class View:
             name = f"{SIDES[side].capitalize()} {'lateral' if way == side else 'medial'}"
         return cls(name, np.column_stack([np.cross(up, towards), up, towards]))
 
+    def has_in_front(self, point: np.ndarray, shape: Shape) -> bool:
+        """Whether a point belongs to the part of a shape that is seen from here."""
+        offsets = (shape.points - point) @ self.basis
+        if isinstance(shape, Curves):
+            nearest = np.linalg.norm(offsets, axis=1).argmin()
+            piece = list(shape.pieces())[np.searchsorted(shape.starts, nearest, "right") - 1]
+            return self.shows is None or self.shows(*piece)
+        edge = np.linalg.norm(np.subtract(*shape.points[shape.cells.T[:2]]), axis=1).mean()
+        aside = np.linalg.norm(offsets[:, :2], axis=1)
+        depths = offsets[aside <= aside.min() + edge, 2]  # of the mesh along this line of sight
+        return bool(depths.max() + depths.min() <= 2 * edge)
+
 
 def views_of(shape: Shape, structure: str = "") -> list[View]:
     """`structure` is what the shape's file says that it is, such as "CortexLeft"."""

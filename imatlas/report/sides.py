@@ -9,7 +9,7 @@ from . import page
 
 
 def assumed_sides(names: Sequence[str] = (), atlas: AnyAtlas | None = None) -> str:
-    """A section, if any header gave no orientation: one of the scans `names`, or of the atlas's subjects."""
+    """A section, if any header gave no orientation: one of the inputs `names`, or of the atlas's subjects."""
     members = atlas.record.unoriented if atlas and isinstance(atlas.record, ImageAtlasRecord) else None
     whose = [listed(names)] if names else []
     if members:
@@ -17,7 +17,7 @@ def assumed_sides(names: Sequence[str] = (), atlas: AnyAtlas | None = None) -> s
     if not whose:
         return ""
     words = (
-        f"No orientation is given in the header of {', or of '.join(whose)}. It was assumed, so left and right may be "
+        f"No orientation is given in a header of {', or of '.join(whose)}. It was assumed, so left and right may be "
         "swapped in these pictures, and in any finding about one side. Check them against a known asymmetry."
     )
     return page.section("sides", "Left and right are assumed", page.paragraph(words, "note"))

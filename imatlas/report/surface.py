@@ -40,6 +40,12 @@ class Window:
         """Across and down, in oversampled pixels."""
         return (points @ self._axes - self._corner) * (OVERSAMPLING / self.pixel)
 
+    def points(self, through: np.ndarray) -> np.ndarray:
+        """In the world, of each pixel's centre, in the plane that goes `through` a point."""
+        down, across = np.indices((self.height, self.width)) + 0.5
+        flat = np.stack([across, down], axis=-1) * self.pixel + self._corner
+        return through + (flat - through @ self._axes) @ self._axes.T
+
 
 class SurfaceView:
     """Finds once which triangle each pixel shows; any number of vertex maps can then be painted on it."""

@@ -23,6 +23,10 @@ from .regions import ByLabel, RegionalValues, Regions
 from .tfce import tfce_tests
 
 MOST_DESCRIBED = 100  # clusters
+_NO_VARIATION = (
+    "The subjects have the same value at every voxel, so the voxels' test is of nothing. "
+    "Check the maps, and that the atlas was not built by rigid matches alone."
+)
 
 
 @dataclass(frozen=True)
@@ -157,6 +161,8 @@ def compare_subjects(
             for row in measured.smoothed(options.fwhm):
                 maps.append(row)
         tests = _voxel_tests(maps, inside, design, options)
+        if not tests.fit.statistic.any():
+            caution(_NO_VARIATION)
         clusters = _clusters(tests, inside, regions)
         peaks = peak_columns(clusters[:MOST_DESCRIBED], inside)
         at_peaks = np.array([maps.row(row)[peaks] for row in range(maps.rows)])

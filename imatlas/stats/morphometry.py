@@ -9,13 +9,15 @@ from typing import ClassVar, Literal, Protocol
 import numpy as np
 
 from ..cohort.roster import listed
+from ..curves.drawing import enclosed
 from ..errors import InputError
-from ..geometry import Grid
+from ..geometry import Grid, Image
 from ..kernels.filters import smooth
 from ..progress import counting
 from ..store.atlas_folder import AnyAtlas
 from .disk_matrix import DiskMatrix, disk_matrix
 from .native_maps import Inspection, known_at, read_map
+from .tangent import anatomy
 
 SIGNIFICANCE = 0.05
 
@@ -28,6 +30,18 @@ class Measure(Protocol):
 
     def maps(self, ids: Sequence[str], caution: Caution) -> Iterator[np.ndarray]:
         """On the template's grid; NaN where a subject has no value."""
+
+
+def tested_anatomy(atlas: AnyAtlas) -> Image:
+    """Of a closed shape only the inside: the space outside is squeezed wherever the shape swells."""
+    inside = inside_of_shape(atlas)
+    return anatomy(atlas.scan()) if inside is None else Image(inside, atlas.grid)
+
+
+def inside_of_shape(atlas: AnyAtlas) -> np.ndarray | None:
+    """None unless the atlas is of closed shapes."""
+    shape = None if atlas.record.has_intensities else atlas.shape()
+    return None if shape is None else enclosed(shape, atlas.grid)
 
 
 @dataclass(frozen=True)

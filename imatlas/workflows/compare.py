@@ -21,7 +21,7 @@ from ..store.atlas_folder import StoredAtlas
 from ..store.paths import recorded_path
 from ..store.records import encoded
 from .common import workflow
-from .compare_inputs import chosen_regions, chosen_test, chosen_voxels
+from .compare_inputs import chosen_regions, chosen_test, chosen_voxels, unoriented_inputs
 from .doubts import doubtful_among
 
 _RECORD = "comparison.json"
@@ -35,7 +35,7 @@ def compare(command: Compare) -> Result:
     That column holds numbers, or groups, among which `groups` chooses. The measure is the log-Jacobian, with the PGA
     scores, or a column of maps in the subjects' own spaces. `global_size` keeps each subject's affine scaling in its
     Jacobian. `fwhm` is the smoothing in mm, by default four voxels. Tests are two-sided, and corrected for the whole
-    `mask`, by default the template's anatomy.
+    `mask`, by default the template's anatomy, or the inside of a closed shape.
 
     In an atlas from `longitudinal`, the measure "change" is each person's rate. Without `by`, or with one of its
     `groups`, that is tested against zero.
@@ -48,7 +48,7 @@ def compare(command: Compare) -> Result:
     if 1 / (1 + options.permutations) > SIGNIFICANCE:
         warn(f"With {options.permutations} permutations no corrected p can reach {SIGNIFICANCE}. Ask for more.")
     regions = chosen_regions(command, atlas, design.ids, measure)
-    doubtful = doubtful_among(atlas, design.ids)
+    doubtful, unoriented = doubtful_among(atlas, design.ids), unoriented_inputs(command, measure)
 
     found = compare_subjects(atlas, design, measure, chosen_voxels(command, atlas), regions, options)
 
@@ -63,7 +63,7 @@ def compare(command: Compare) -> Result:
     with replacing_folder(folder, _RECORD) as staging:
         _write_maps(staging, found, atlas.grid)
         _write_tables(staging, found, atlas.grid)
-        write_comparison_report(staging / REPORT, atlas, found, doubtful, has_mask=command.mask is not None)
+        write_comparison_report(staging / REPORT, atlas, found, doubtful, unoriented, has_mask=command.mask is not None)
         write_record(staging / _RECORD, record)
     return Result(folder, summary)
 

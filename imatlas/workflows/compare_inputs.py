@@ -10,7 +10,7 @@ from ..commands import Compare
 from ..errors import InputError, warn
 from ..geometry import Image
 from ..io.files import existing_file
-from ..io.images import ImageSource, is_image, read_labels, read_mask, source_name
+from ..io.images import ImageSource, is_image, is_oriented, read_labels, read_mask, source_name
 from ..io.label_names import read_label_names, warn_of_unnamed
 from ..io.tables import Table
 from ..progress import log
@@ -18,7 +18,7 @@ from ..stats.account import log_account
 from ..stats.change_design import change_design
 from ..stats.comparison import ComparisonOptions
 from ..stats.design import TableDesign, atlas_design
-from ..stats.morphometry import Measure, NativeMaps, Size
+from ..stats.morphometry import Measure, NativeMaps, Size, tested_anatomy
 from ..stats.rates import Rates
 from ..stats.regions import Regions
 from ..stats.tangent import anatomy
@@ -53,8 +53,8 @@ def chosen_test(
 def chosen_measure(command: Compare, atlas: AnyAtlas, table: Table, design: TableDesign) -> Measure:
     if atlas.record.is_linear and not command.global_size and (command.measure == "size" or command.modulate):
         raise InputError(
-            f"{atlas.folder} was built with --linear-only, so it has no local sizes. "
-            "Build it without that, or give --global-size."
+            f"{atlas.folder} was built with --linear-only, so it has no local sizes. Build it without that, or give "
+            "--global-size to test its labels' volumes, or the overall size if its linear stage scaled the scans."
         )
     size = Size(atlas, command.global_size)
     if command.measure == "size":
@@ -63,7 +63,7 @@ def chosen_measure(command: Compare, atlas: AnyAtlas, table: Table, design: Tabl
 
 
 def chosen_voxels(command: Compare, atlas: AnyAtlas) -> np.ndarray:
-    region = anatomy(atlas.scan()) if command.mask is None else read_mask(command.mask)
+    region = tested_anatomy(atlas) if command.mask is None else read_mask(command.mask)
     inside = region.on(atlas.grid, "nearest").values > 0
     if not inside.any():
         raise InputError(f"{source_name(command.mask)}: the mask misses the template. Give one in template space.")
@@ -121,3 +121,10 @@ def _given_labels(source: ImageSource, atlas: AnyAtlas) -> Image:
             "anatomy. Check that they are in template space."
         )
     return labels
+
+
+def unoriented_inputs(command: Compare, measure: Measure) -> list[str]:
+    """The names of the command's own images whose headers do not say which side is which."""
+    maps = measure.files.values() if isinstance(measure, NativeMaps) else ()
+    given = [source for source in (command.mask, command.labels, *maps) if source is not None]
+    return [Path(source_name(source)).name for source in given if not is_oriented(source)]

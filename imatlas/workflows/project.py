@@ -16,6 +16,7 @@ from ..progress import counting, log
 from ..report import page
 from ..report.placement import ProjectionMethods, scores_section, write_overview
 from ..report.projection import standing_section
+from ..report.sides import assumed_sides
 from ..stats.model import Model
 from ..stats.norms import too_few_members
 from ..stats.yardstick import Yardstick
@@ -155,7 +156,8 @@ def _place_several(projector: _Projector, atlas: AnyAtlas, newcomers: Sequence[N
         metrics.append(placed.metric)
     write_table(folder / _SCORES, rows)
     methods = projector.methods.section(metrics, masked=any(map(_is_masked, newcomers)))
-    write_overview(folder / REPORT, rows, projector.model, methods)
+    unoriented = [each.id for each in newcomers if isinstance(each, Subject) and not each.is_oriented()]
+    write_overview(folder / REPORT, rows, projector.model, assumed_sides(unoriented, atlas), methods)
     summary = {"subjects": len(rows), "doubtful": [row["subject"] for row in rows if row["verdict"] == "doubtful"]}
     write_record(folder / _RECORD_OF_SEVERAL, {**record, "complete": True, "summary": summary})
     return Result(folder, summary)

@@ -14,7 +14,7 @@ from ..cohort.inspection import inspect_subject
 from ..commands import Segment
 from ..errors import InputError, InputWarning, SubjectError, warn_of_result
 from ..io.files import check_output_folder, remove, replacing_folder, write_record
-from ..io.images import is_oriented, write_image
+from ..io.images import write_image
 from ..io.subject import check_comparable, read_subject
 from ..jobs.executors import local_executor
 from ..kernels.threads import thread_count
@@ -164,5 +164,5 @@ def _segment_one(labeller: Labeller, subject: Subject, digest: str, folder: Path
         write_image(staging / CONFIDENCE, found.confidence)
         picture = labelled_picture(found.image, found.labels, found.confidence, labeller.label_ids)
         picture.save(staging / PICTURE, compress_level=1, dpi=(300, 300))
-        is_unoriented = not is_oriented(subject.channels[0])
+        is_unoriented = not subject.is_oriented()
         ScanRecord(digest, found.voters, for_an_atlas(found.verdict), found.regions, is_unoriented).write(staging)

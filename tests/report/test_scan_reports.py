@@ -2,6 +2,7 @@ import re
 import shutil
 import subprocess
 import sys
+import warnings
 
 import numpy as np
 import pytest
@@ -9,6 +10,7 @@ from phantoms import brain, centred, flat, nifti, save, stored_as, sway
 from PIL import Image as Picture
 
 import imatlas
+from imatlas.cohort.images import Subject
 from imatlas.report.allowance import Allowance
 from imatlas.report.label_pictures import label_colours
 from imatlas.report.placement import _spread
@@ -128,7 +130,7 @@ def test_every_report_says_when_left_and_right_are_assumed(modelled, tmp_path):
         imatlas.longitudinal(tmp_path / "visits.csv", tmp_path / "followed").folder,
     ]
     for folder in of_the_atlas:
-        assert "in the header of the atlas&#x27;s subject s2." in (folder / "report.html").read_text()
+        assert "in a header of the atlas&#x27;s subject s2." in (folder / "report.html").read_text()
     assert "is a member itself" in report_of(tmp_path / "member")
     of_the_scan = [
         imatlas.register(scans[0], lost, tmp_path / "pair", preset="fast").folder,
@@ -136,5 +138,27 @@ def test_every_report_says_when_left_and_right_are_assumed(modelled, tmp_path):
         imatlas.segment(modelled, lost, tmp_path / "labelled", voters=1).folder,
     ]
     for folder in of_the_scan:
-        assert "No orientation is given in the header of s2." in report_of(folder)
+        assert "No orientation is given in a header of s2." in report_of(folder)
     assert "No orientation" not in (modelled / "report.html").read_text()
+
+
+@pytest.mark.filterwarnings("ignore:.*codes are both 0", "ignore:.*too few subj")
+def test_a_map_or_labels_without_orientation_are_named_too(modelled, tmp_path):
+    maps = [unoriented(tmp_path / f"fa{n}.nii", a_slice(n)) for n in range(4)]
+    table = tmp_path / "maps.csv"
+    table.write_text("subject,age,fa\n" + "".join(f"s{n},{n},{file}\n" for n, file in enumerate(maps)))
+    with warnings.catch_warnings(action="ignore"):  # the maps have lost their origins too
+        imatlas.compare(modelled, tmp_path / "out", table=table, by="age", measure="fa", permutations=20)
+    assert "in a header of fa0.nii, fa1.nii" in report_of(tmp_path / "out")
+    scan = modelled.parent / "in" / "s0.nii"
+    assert Subject("a", "a", (scan,)).is_oriented()
+    assert not Subject("a", "a", (scan,), labels=maps[0]).is_oriented()
+
+
+@pytest.mark.filterwarnings("ignore:.*too few subj")
+def test_a_test_of_nothing_is_not_called_a_null_result(modelled, tmp_path):
+    atlas = imatlas.build(modelled.parent / "in", tmp_path / "atlas", linear="rigid", linear_only=True)
+    (tmp_path / "ages.csv").write_text("subject,age\ns0,1\ns1,2\ns2,4\ns3,3\n")
+    with pytest.warns(imatlas.InputWarning, match="test is of nothing"):
+        imatlas.compare(atlas, tmp_path / "out", table=tmp_path / "ages.csv", by="age", global_size=True)
+    assert "No voxel could be tested" in report_of(tmp_path / "out")

@@ -1,18 +1,22 @@
-import importlib
 import json
 import re
 
 import numpy as np
 import pytest
+from matplotlib.path import Path as Polygon
 from outlines import loop, rectangle, saved, sphere, sulci
 from PIL import Image as Picture
 from PIL import ImageDraw
+from scipy.spatial import ConvexHull, KDTree
 
 import imatlas
-from imatlas.geometry import Curves
+from imatlas.curves.drawing import enclosed
+from imatlas.geometry import Curves, Grid
+from imatlas.geometry.grid import affine_of
+from imatlas.io.images import read_image
+from imatlas.io.tables import read_table
 from imatlas.report import figures
 from imatlas.report.shape_atlas import shape_modes
-from imatlas.report.shape_comparison import shape_findings
 from imatlas.report.shape_match import _cumulative
 from imatlas.report.shape_methods import naming_words
 from imatlas.report.shape_projection import sample_shapes
@@ -134,18 +138,45 @@ def test_modes_share_one_scale_and_samples_are_drawn(pictures, monkeypatch):
 
 
 @pytest.mark.parametrize(("groups", "differ"), [("aaaaabbbbb", True), ("ababababab", False)])
-def test_only_a_significant_difference_is_solid(pictures, tmp_path, monkeypatch, groups, differ):
-    table, found, painted = tmp_path / "groups.csv", [], []
+def test_only_a_significant_difference_is_coloured_and_a_bump_is_larger(pictures, tmp_path, groups, differ):
+    table, out = tmp_path / "groups.csv", tmp_path / "out"
     table.write_text("subject,group\n" + "".join(f"oval{number},{group}\n" for number, group in enumerate(groups)))
-    workflow, mapped = importlib.import_module("imatlas.workflows.compare"), Scene.mapped
-    compare = workflow.compare_subjects
-    monkeypatch.setattr(workflow, "compare_subjects", lambda *given: found.append(compare(*given)) or found[0])
-    imatlas.compare(pictures / "atlas", tmp_path / "out", table=table, by="group", permutations=200)
-    monkeypatch.setattr(
-        Scene, "mapped", lambda scene, colours, **named: painted.append(colours) or mapped(scene, colours, **named)
+    imatlas.compare(pictures / "atlas", out, table=table, by="group", permutations=200)
+    words = words_of(out / "report.html")
+    assert ("Nothing is significant" in words) != differ
+    assert "shape and its inside" in words
+    drawn = np.asarray(Picture.open(out / "report-figures" / "findings.png")).astype(int)
+    above_the_keys = drawn[: len(drawn) // 2]
+    assert (above_the_keys[..., 0] - above_the_keys[..., 2] > 60).any() == differ
+
+    mask, outline = read_image(out / "mask.nii.gz"), StoredAtlas.open(pictures / "atlas").shape().points
+    tested = mask.grid.to_world(np.argwhere(mask.values))
+    outside = tested[~Polygon(outline[:, :2]).contains_points(tested[:, :2])]
+    assert KDTree(outline).query(outside)[0].max() < mask.grid.voxel_size
+    if differ:
+        assert read_table(out / "clusters.tsv", []).numbers("peak_t")[0] > 0
+
+
+def test_a_point_is_pinned_on_its_own_side_of_a_mesh():
+    scene = Scene(sphere(200, 20), "mm")
+    points = np.array([[-17.0, 3, 0], [17, 0, 3]])
+    panels = scene.pinned(scene.layered([Layer(scene.shape, BLUE)]), points, (0, 255, 0))
+    assert {panel.place: [pin.name for pin in panel.pins] for panel in panels} == {
+        "From the left": ["1"],
+        "From the right": ["2"],
+    }
+
+
+def test_a_coarse_mesh_encloses_its_volume_and_an_open_shape_none():
+    ball, grid = sphere(40, 20), Grid((50, 50, 50), affine_of(np.eye(3), -24.5))
+    hull = ConvexHull(ball.points)
+    depth = -(
+        grid.to_world(np.moveaxis(np.indices(grid.shape), 0, -1)) @ hull.equations[:, :3].T + hull.equations[:, 3]
     )
-    assert ("Nothing is significant" in shape_findings(StoredAtlas.open(pictures / "atlas"), found[0])) != differ
-    assert (np.ptp(painted[0], axis=1).max() > 0.25) == differ
+    inside = enclosed(ball, grid)
+    assert inside[depth.min(-1) > 0].all()
+    assert not inside[depth.min(-1) < -0.9].any()
+    assert enclosed(ball.part(ball.points[ball.cells, 2].mean(1) > 0)[0], grid) is None
 
 
 def test_a_legend_names_only_the_domains_that_are_drawn(monkeypatch):
