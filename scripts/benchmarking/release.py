@@ -15,6 +15,7 @@ from .scoring import score_atlas, score_pair
 
 RELEASE = "6e6ada0"
 _TURNS = 2
+_ONLY_THE_RELEASE_NEEDS = ("filelock",)
 
 
 def release(bench: Bench) -> list[Row]:
@@ -56,6 +57,8 @@ def checked_out(folder: Path) -> Path:
         archive = folder.with_suffix(".zip")
         subprocess.run(["git", "archive", "-o", archive, RELEASE, "imatlas"], cwd=ROOT, check=True)
         shutil.unpack_archive(archive, folder)
+        install = [sys.executable, "-m", "pip", "install", "--quiet", "--target", str(folder), *_ONLY_THE_RELEASE_NEEDS]
+        subprocess.run(install, check=True)
         compileall.compile_dir(folder, quiet=1)
     return folder
 

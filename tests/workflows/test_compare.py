@@ -205,6 +205,7 @@ def test_modulation_keeps_each_subject_s_amount(study, tmp_path):
     assert amounts == pytest.approx(expected, rel=0.02)
 
 
+@pytest.mark.filterwarnings("ignore:.*test is of nothing")
 def test_voxels_that_a_map_lacks_are_not_tested_and_do_not_leak(study, tmp_path):
     def ones(n):
         image = nifti(np.ones(SLICE, np.float32), centred(SLICE))
