@@ -14,6 +14,7 @@ from .fields import read_vectors, vector_image
 from .files import atomically, existing_file
 from .headers import RAS_TO_LPS
 from .images import write_image
+from .locks import ITK_FILES
 
 _WARP_BITS = 15  # far finer than a warp's own rounding: this only takes away the noise of changing its units
 
@@ -33,7 +34,8 @@ def read_transform(path: Path, name: Path | None = None) -> Any:
     import SimpleITK as sitk
 
     try:
-        return sitk.ReadTransform(str(existing_file(path)))
+        with ITK_FILES:
+            return sitk.ReadTransform(str(existing_file(path)))
     except RuntimeError as error:
         raise InputError(
             f"{name or path}: cannot be read as an ITK transform. Give the whole file, as it was written."

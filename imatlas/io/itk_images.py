@@ -10,6 +10,7 @@ import numpy as np
 
 from .files import existing_file
 from .headers import itk_affine
+from .locks import ITK_FILES
 from .text_headers import TextHeader
 
 ENDINGS = ".nrrd", ".nhdr", ".mha", ".mhd"
@@ -66,7 +67,7 @@ def _reader(text: TextHeader) -> Iterator[Any]:
 
     path = text.path
     existing_file(text.data_file or path)
-    with contextlib.ExitStack() as stack:
+    with ITK_FILES, contextlib.ExitStack() as stack:
         if detached := text.as_list_of_volumes():
             path = Path(stack.enter_context(tempfile.TemporaryDirectory())) / "series.nhdr"
             path.write_bytes(detached)

@@ -14,6 +14,7 @@ from ..errors import InputError, optional_module
 from ..geometry import Curves, Mesh, Shape
 from .files import atomically
 from .headers import RAS_TO_LPS
+from .locks import VTK_FILES
 
 ENDINGS = ".vtk", ".vtp", ".vtu", ".ply", ".stl"
 
@@ -102,7 +103,7 @@ def _load(path: Path) -> Any:
     if path.suffix.lower() == ".vtk":
         _check_length(path.read_bytes())
     # VTK reports a damaged file only in its log, and returns what it had read by then.
-    with pyvista.vtk_verbosity("off"), pyvista.VtkErrorCatcher(send_to_logging=False) as caught:
+    with VTK_FILES, pyvista.vtk_verbosity("off"), pyvista.VtkErrorCatcher(send_to_logging=False) as caught:
         reader = pyvista.get_reader(path, force_ext=path.suffix.lower()).reader
         reader.Update()
     if problems := [event.alert for event in caught.events if event.kind == "ERROR" or "Error" in event.alert]:
@@ -166,7 +167,7 @@ def _save(path: Path, data: Any) -> None:
         writer = vtkXMLPolyDataWriter()
     if "SPACE" in data.field_data or path.suffix.lower() == ".vtp":
         data.field_data["SPACE"] = ["RAS"]
-    with atomically(path) as temporary:
+    with atomically(path) as temporary, VTK_FILES:
         writer.SetFileName(str(temporary))
         writer.SetInputData(data)
         if not writer.Write():

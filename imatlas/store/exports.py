@@ -13,7 +13,8 @@ from ..io.files import atomically
 from ..io.fsl import FslFrame
 from ..io.headers import RAS_TO_LPS
 from ..io.images import read_grid, write_nifti
-from ..io.itk import write_warp
+from ..io.itk import read_transform, write_warp
+from ..io.locks import ITK_FILES
 from ..kernels.fields import turn
 from .spaces import Space
 from .transform_folder import AFFINE, INVERSE_WARP, WARP, StoredTransform
@@ -27,13 +28,14 @@ def write_h5(folder: Path, stored: StoredTransform) -> None:
     import SimpleITK as sitk
 
     def warp(name: str) -> sitk.Transform:
-        return sitk.DisplacementFieldTransform(sitk.ReadImage(str(stored.folder / name), sitk.sitkVectorFloat64))
+        with ITK_FILES:
+            return sitk.DisplacementFieldTransform(sitk.ReadImage(str(stored.folder / name), sitk.sitkVectorFloat64))
 
-    affine = sitk.ReadTransform(str(stored.folder / AFFINE))
+    affine = read_transform(stored.folder / AFFINE)
     folder.mkdir(parents=True, exist_ok=True)
     for name, forward in zip(_NAMES, (True, False), strict=True):
         parts = [affine, warp(WARP)] if forward else [warp(INVERSE_WARP), affine.GetInverse()]
-        with atomically(folder / f"{name}_xfm.h5") as temporary:
+        with atomically(folder / f"{name}_xfm.h5") as temporary, ITK_FILES:
             sitk.WriteTransform(sitk.CompositeTransform(parts), str(temporary))
 
 

@@ -2,7 +2,6 @@
 
 import re
 import tempfile
-import threading
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -17,12 +16,12 @@ from ..fields import field_of, read_vectors
 from ..headers import RAS_TO_LPS
 from ..images import read_grid, read_image
 from ..itk import linear_affine, read_transform
+from ..locks import ITK_FILES
 from .stages import Deformation, Stage, checked_affine
 
 _DISPLACEMENT, _VECTOR = 1006, 1007  # NIfTI's intents
 _OTHER_LAYOUTS = {"Mapping": "SPM's", "NREG_TRANS": "NiftyReg's"}  # by their intent's name
 _NODES_PER_KNOT, _MOST_NODES = 16, 256
-_LOGGER_IN_USE = threading.Lock()
 
 
 def read_transforms(path: Path) -> list[list[Stage]]:
@@ -88,7 +87,7 @@ def _only_transform(path: Path) -> Any:
         DisplayWarningText = DisplayText
 
     listener = Listener()
-    with _LOGGER_IN_USE:
+    with ITK_FILES:
         usual = listener.SetAsGlobalITKLogger()
         try:
             transform = read_transform(path)
