@@ -40,6 +40,7 @@ class Size:
 
 def growth(bench: Bench) -> list[Row]:
     """Ratios are of whole processes, so they include start-up. A command for one pair has none for subjects."""
+    _measured(bench, Size(1, 1))  # A kernel compiled in the small job would flatter every ratio to it.
     usual = _measured(bench, Size(1, 1))
     if unmeasured := set(COMMANDS) - {command.partition(" --")[0] for command in usual}:
         raise SystemExit(f"growth.py has no run of {', '.join(sorted(unmeasured))}. Add one.")
